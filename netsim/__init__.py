@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from netsim.campaign._simulate import simulate
     from netsim.scenario._settings import Scenario
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "Allocation",

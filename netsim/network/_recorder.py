@@ -64,6 +64,7 @@ class Recorder:
                 "azimuth_deg": layout.azimuth_deg,
                 "tx_power_dbm": _db(layout.power_w) + 30,
                 "latency_ms": latency_ms[site],
+                "bandwidth_mhz": self._scenario.radio.bands * self._scenario.radio.bandwidth_mhz,
             },
         )
         self._emit(

@@ -25,6 +25,7 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "azimuth_deg": _FLOAT,
         "tx_power_dbm": _FLOAT,
         "latency_ms": _FLOAT,
+        "bandwidth_mhz": _FLOAT,
     },
     "slots": {
         "slot": _INT,
@@ -40,6 +41,9 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "allocator_time_ms": _FLOAT,
         "blocks": _INT,
         "block_errors": _INT,
+        "busy_share": _FLOAT,
+        "late_share": _FLOAT,
+        "late_ms": _FLOAT,
     },
     "user_slots": {"slot": _INT, "user": _INT, "rate_mbps": _FLOAT, "pf_average_mbps": _FLOAT, "weight": _FLOAT},
     "bs_slots": {"slot": _INT, "bs": _INT, "source": _TEXT, "csi_age_ms": _FLOAT, "power_w": _FLOAT},
