@@ -7,7 +7,7 @@ from operator import attrgetter
 from netsim._errors import InputError, hint
 from netsim.allocators._registry import get_allocator, installed
 from netsim.network._timing import Timing, local_age_slots
-from netsim.radio._prediction import LONGEST_HORIZON, learnt_lags, predictor_bytes
+from netsim.radio._prediction import LONGEST_HORIZON, predictor_bytes
 from netsim.radio._unused import unused_keys
 from netsim.scenario._explain import fields, show
 from netsim.scenario._inputs import Inputs
@@ -39,7 +39,7 @@ def network_memory_bytes(scenario: Scenario, inputs: Inputs) -> int:
     total = 16 * coefficients * (soundings + 4) + 2000 * size.users
     total += timing.oldest_report_slots * size.users * (16 * size.bands * (size.antennas + 1) + 40)
     if csi.prediction == "wiener":
-        total += predictor_bytes(coefficients, size.cells, learnt_lags(csi.period_slots, timing.csi_age_slots))
+        total += predictor_bytes(coefficients, size.cells, csi.period_slots, timing.oldest_report_slots)
     if scenario.traffic.model == "ftp3":  # under overload, every file waits
         total += int(0.1 * size.users * scenario.traffic.arrivals_per_s * scenario.slots * scenario.tti_ms)
     return total

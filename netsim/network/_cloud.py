@@ -36,7 +36,7 @@ class Cloud:
         self._expected_efficiency = adaptation.expected_efficiency
         users = scheduler.scope.serving.size
         self._noise_w = read_only(np.full((scenario.radio.bands, users), noise_w))
-        self._csi = CsiMemory(scenario, cells, scheduler.scope.gain, timing.csi_age_slots)
+        self._csi = CsiMemory(scenario, cells, scheduler.scope.gain, timing.oldest_report_slots)
         self._forecast = Forecast(scenario, cells, timing.oldest_report_slots)
         self._fallback_mbps = np.zeros(users)  # expected in a slot that gets no decision
         self._busy_until_ns: list[int] = []

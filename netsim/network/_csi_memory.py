@@ -13,13 +13,13 @@ from netsim.scenario._settings import Scenario
 
 
 class CsiMemory:
-    def __init__(self, scenario: Scenario, cells: list[Cell], gain: np.ndarray, usual_age_slots: int) -> None:
+    def __init__(self, scenario: Scenario, cells: list[Cell], gain: np.ndarray, oldest_slots: int) -> None:
         self._cells, self._gain = cells, gain
         self._shape = (scenario.radio.bands, *gain.shape, scenario.network.antennas)
         self._predictor = None
         if (csi := scenario.csi).prediction == "wiener":
             white_error = estimation_noise(csi) if csi.quantization_bits else math.inf
-            self._predictor = WienerPredictor(csi.period_slots, usual_age_slots, white_error)
+            self._predictor = WienerPredictor(csi.period_slots, oldest_slots, white_error)
         self.newest: dict[int, CsiReport] = {}
 
     def take(self, report: CsiReport) -> None:

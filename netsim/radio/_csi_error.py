@@ -18,7 +18,10 @@ class CsiEstimator:
         self._omitted = None if csi.strongest_cells is None else _omitted_links(gain, serving, csi.strongest_cells)
 
     def estimate(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The reported channels [band, bs, user, antenna], and the per-antenna variance of their error [bs, user]."""
+        """The reported channels [band, bs, user, antenna], and the per-antenna variance of their error [bs, user].
+
+        They are linear MMSE estimates, so their error is uncorrelated with them, as `Problem.sinr` assumes.
+        """
         variance = self._noise
         if self._noisy:
             draws = self._rng.standard_normal((*channels.shape[:3], 2 * channels.shape[3]))
@@ -26,6 +29,10 @@ class CsiEstimator:
         if self._bits:
             channels, rounding = _quantize(channels, self._bits)
             variance = variance + rounding
+        if self._noisy or self._bits:
+            kept = np.divide(self._gain, self._gain + variance, out=np.zeros(variance.shape), where=self._gain > 0)
+            channels *= kept[..., None]
+            variance = variance * kept
         if self._omitted is not None:
             channels = np.where(self._omitted[..., None], 0, channels)
             variance = np.where(self._omitted, self._gain, variance)
@@ -47,12 +54,15 @@ def _omitted_links(gain: np.ndarray, serving: np.ndarray, reported: int) -> np.n
 
 
 def _quantize(channels: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
-    """Round real and imaginary parts to 2^bits even steps, which span the largest part of their channel vector."""
+    """Round real and imaginary parts to 2^bits even steps, which span the largest part of their channel vector.
+
+    Each vector's scale is then set so that it is the channel plus an error at right angles to it, like noise.
+    """
     parts = channels.view(np.float64)
     steps = 2 ** (bits - 1)
     step = np.abs(parts).max(axis=3, keepdims=True) / steps
-    level = np.clip(np.floor(parts / np.where(step > 0, step, 1)), -steps, steps - 1)
-    # The largest part is half a step off; the error of the others is uniform within a step.
-    count = parts.shape[3]
-    variance = 2 * (1 / 4 + (count - 1) / 12) / count * (step[..., 0] ** 2).mean(axis=0)
-    return ((level + 0.5) * step).view(np.complex128), variance
+    rounded = np.clip(np.floor(parts / np.where(step > 0, step, 1)), -steps, steps - 1) + 0.5
+    along = np.vecdot(rounded, parts)
+    rounded *= (np.vecdot(parts, parts) / np.where(along > 0, along, 1))[..., None]
+    error = rounded - parts
+    return rounded.view(np.complex128), np.vecdot(error, error).mean(axis=0) / channels.shape[3]

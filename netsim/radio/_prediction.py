@@ -4,71 +4,91 @@ import math
 
 import numpy as np
 
-from netsim.radio._correlation import REACH, Correlation, Filter
+from netsim.radio._correlation import LONGEST_LAG, REACH, Correlation, Filter, PairSums
 
 TAPS = 24
-_MAX_LAGS = 160
-LONGEST_HORIZON = _MAX_LAGS - REACH - 2
+_MAX_SAMPLES = 160
+LONGEST_HORIZON = _MAX_SAMPLES - REACH - 2
 """In reporting periods. Further ahead there are too few learnt lags for a filter."""
 _LEARNT_FROM = 4096  # coefficients of each report, at most
+_RELEARN_SHARE = 0.05  # the correlation is estimated again when this share of the reports behind it is new
+_CHECKED = 8  # predictions of a source that wait for their slot's report, and that the checks remember
+_MOST_SURPRISE = 20  # the first few predictions may be wrong by any factor
 
 
 class _Ring:
-    """The last few reports of one source, as flat rows."""
+    """The newest few reports of one source, however far apart, as flat rows."""
 
     def __init__(self, rows: int, size: int) -> None:
         self.values = np.zeros((rows, size), np.complex128)
         self.periods = np.full(rows, -1)  # when each row was measured
 
-    def put(self, period: int, values: np.ndarray) -> None:
-        row = period % self.periods.size
-        if period > self.periods[row]:
-            self.periods[row] = period
-            self.values[row].reshape(values.shape)[...] = values
+    def claim(self, period: int) -> int | None:
+        """The row for a report, or None if it is older than all that are kept."""
+        row = int(self.periods.argmin())
+        if period < self.periods[row]:
+            return None
+        self.periods[row] = period
+        return row
 
-    def rows_within(self, period: int) -> np.ndarray:
-        """The rows near enough to `period` to be in a full ring with it."""
-        return np.flatnonzero((self.periods >= 0) & (np.abs(self.periods - period) < self.periods.size))
+    def rows_near(self, period: int) -> np.ndarray:
+        return np.flatnonzero((self.periods >= 0) & (np.abs(self.periods - period) <= LONGEST_LAG))
 
 
 class _Source:
     """The reports of one BS."""
 
-    def __init__(self, channels: np.ndarray, gain: np.ndarray, lags: int) -> None:
+    def __init__(self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int) -> None:
         self.gain = gain
-        self.reported = channels.any(axis=(0, 3)) & (gain > 0)  # [bs, user]
+        self.reported = error_variance < gain  # [bs, user]
         coefficients = np.flatnonzero(np.broadcast_to(self.reported[..., None], channels.shape))
         self.picked = coefficients[:: -(-coefficients.size // _LEARNT_FROM) or 1]
         self.scale = np.broadcast_to(gain[..., None], channels.shape).ravel()[self.picked] ** -0.5
         self.reports = _Ring(TAPS, channels.size)
-        self.samples = _Ring(lags, self.picked.size)  # scaled to a mean power of about 1
-        self.energies = np.zeros(lags)
+        self.samples = _Ring(samples, self.picked.size)  # scaled to a mean power of about 1
+        self.energies = np.zeros(samples)
+        self.unchecked: dict[int, tuple[np.ndarray, float]] = {}  # by period: a predicted sample, and its error
         self.period = -1
-        self.channels, self.variance = channels, gain
+        self.channels, self.variance = channels, error_variance
 
 
 class WienerPredictor:
     """Each source is a BS's stream of reports, which may have gaps and come out of order."""
 
-    def __init__(self, period_slots: int, usual_age_slots: int, white_error: float = math.inf) -> None:
-        """A report's error is surely new up to `white_error`, relative to the gain. Beyond it, it may repeat."""
+    def __init__(self, period_slots: int, oldest_slots: int, white_error: float = math.inf) -> None:
+        """`oldest_slots` is the most that a report's age can be when it is first used.
+
+        A report's error is surely new up to `white_error`, relative to the gain. Beyond it, it may repeat.
+        """
         self._period_slots, self._white_error = period_slots, white_error
-        self._lags = learnt_lags(period_slots, usual_age_slots)
-        self._correlation = Correlation(self._lags)
+        self._samples = _kept_samples(period_slots, oldest_slots)
+        self._pairs = PairSums()
         self._sources: dict[int, _Source] = {}
         self._energy = self._noise = self._count = 0.0  # sums over all coefficients learnt from
+        self._correlation: Correlation | None = None
+        self._learnt = self._unused = 0  # reports: all, and those since the correlation was estimated
+        self._surprise, self._claimed = 1.0, 0.0  # of recent predictions: real over claimed error, and the claimed sum
         self._filters: dict[tuple[int, bytes], Filter | None] = {}
 
     def take(self, key: int, slot: int, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray) -> None:
-        """One report: `channels` is [band, bs, user, antenna]; its error variance and mean gain are [bs, user]."""
+        """One report: an MMSE estimate [band, bs, user, antenna], with its error variance and mean gain [bs, user]."""
         if key not in self._sources:
-            self._sources[key] = _Source(channels, gain, self._lags)
+            self._sources[key] = _Source(channels, error_variance, gain, self._samples)
         source, period = self._sources[key], slot // self._period_slots
         if period > source.period:
             source.period, source.channels, source.variance = period, channels, error_variance
-        source.reports.put(period, channels)
-        if source.picked.size and period > source.period - self._lags:
-            self._learn(source, period, channels.take(source.picked) * source.scale, error_variance)
+        noise = 0.0
+        if (error := error_variance[source.reported]).any():
+            # The filter does its own shrinking. It starts from what was measured: the channel plus noise.
+            growth = np.ones(gain.shape)
+            growth[source.reported] = 1 / (1 - error / gain[source.reported])
+            channels, noise = channels * growth[..., None], float(growth[source.reported].mean()) - 1
+        if (row := source.reports.claim(period)) is not None:
+            source.reports.values[row].reshape(channels.shape)[...] = channels
+        if source.picked.size and (row := source.samples.claim(period)) is not None:
+            sample = channels.take(source.picked) * source.scale
+            self._learn(source, row, sample, noise)
+            self._check(source, period, sample, noise)
 
     def predict(self, key: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
         """The channels of a source's users in a slot, and their error variance."""
@@ -76,45 +96,64 @@ class WienerPredictor:
         ahead_slots = slot - source.period * self._period_slots
         if not self._energy or not (ahead_slots or self._noise):
             return source.channels, source.variance
-        rows = source.reports.rows_within(source.period)
+        rows = source.reports.rows_near(source.period)
         rows = rows[np.argsort(-source.reports.periods[rows])]
         ages = source.period - source.reports.periods[rows]
-        horizon, noise = ahead_slots / self._period_slots, min(self._noise / self._energy, 1.0)
-        # A slow channel is rounded alike in report after report. No filter removes that error, so it is passed on.
-        white = min(noise, self._white_error * self._count / self._energy)
-        if white < noise:
-            white = min(noise, max(white, self._correlation.white_share()))
+        correlation, horizon = self._current_correlation(), ahead_slots / self._period_slots
         pattern = ahead_slots, ages.tobytes()
         if pattern not in self._filters:
-            self._filters[pattern] = self._correlation.design(ages, horizon, white)
-        power = source.gain * (self._energy / self._count)
+            self._filters[pattern] = correlation.design(ages, horizon)
+        power = self._energy / self._count
         if (wiener := self._filters[pattern]) is None:
-            ageing = power * self._correlation.error_of_newest(horizon, white)
-            return source.channels, source.variance + ageing * source.reported
+            known = np.maximum(source.gain - source.variance, 0)
+            return source.channels, source.variance + known * correlation.ageing(horizon)
         weights = np.zeros(TAPS, np.complex128)
         weights[rows[: wiener.weights.size]] = wiener.weights
         channels = (weights @ source.reports.values).reshape(source.channels.shape)
-        return channels, np.where(source.reported, power * (wiener.error + (noise - white)), source.variance)
+        error = power * wiener.error
+        if ahead_slots and slot % self._period_slots == 0 and len(source.unchecked) < _CHECKED:
+            source.unchecked[slot // self._period_slots] = channels.take(source.picked) * source.scale, error
+        error = min(error * self._surprise, max(error, power))
+        return channels, np.where(source.reported, source.gain * error, source.variance)
 
-    def _learn(self, source: _Source, period: int, sample: np.ndarray, error_variance: np.ndarray) -> None:
+    def _check(self, source: _Source, period: int, sample: np.ndarray, noise: float) -> None:
+        """The fitted spectrum misjudges small errors, so later claims are scaled by how earlier ones turned out."""
+        if period in source.unchecked and noise <= self._white_error:  # an error that repeats would pass for channel
+            predicted, error = source.unchecked[period]
+            miss, claimed = sample - predicted, max(error + noise, 1e-30)
+            ratio = min(float(np.vdot(miss, miss).real) / sample.size / claimed, _MOST_SURPRISE)
+            self._claimed += claimed - self._claimed / (_CHECKED * len(self._sources))
+            self._surprise += (ratio - self._surprise) * claimed / self._claimed
+        source.unchecked = {later: guess for later, guess in source.unchecked.items() if later > period}
+
+    def _current_correlation(self) -> Correlation:
+        if self._correlation is None or self._unused > _RELEARN_SHARE * min(self._learnt, PairSums.MEMORY_REPORTS):
+            noise = min(self._noise / self._energy, 1.0)
+            self._correlation = self._pairs.correlation(noise, self._white_error * self._count / self._energy)
+            self._unused = 0
+            self._filters.clear()
+        return self._correlation
+
+    def _learn(self, source: _Source, row: int, sample: np.ndarray, noise: float) -> None:
         ring, energy = source.samples, float(np.vdot(sample, sample).real)
-        ring.put(period, sample)
-        source.energies[period % self._lags] = energy
-        rows = ring.rows_within(period)
-        lags = period - ring.periods[rows]
+        ring.values[row], source.energies[row] = sample, energy
+        rows = ring.rows_near(ring.periods[row])
+        lags = ring.periods[row] - ring.periods[rows]
         products = (ring.values @ sample.conj())[rows]
         products = np.where(lags < 0, products, products.conj())  # the later report times the earlier one's conjugate
-        self._correlation.learn(np.abs(lags), products, (energy + source.energies[rows]) / 2, len(self._sources))
+        self._pairs.add(np.abs(lags), products, (energy + source.energies[rows]) / 2, len(self._sources))
         self._energy += energy
-        self._noise += sample.size * float(np.mean(error_variance[source.reported] / source.gain[source.reported]))
+        self._noise += sample.size * noise
         self._count += sample.size
-        self._filters.clear()
+        self._learnt += 1
+        self._unused += 1
 
 
-def learnt_lags(period_slots: int, usual_age_slots: int) -> int:
-    """Enough for all taps at the usual age, with room to interpolate or to bridge lost reports."""
-    return min(TAPS + -(-usual_age_slots // period_slots) + REACH + 1, _MAX_LAGS)
+def _kept_samples(period_slots: int, oldest_slots: int) -> int:
+    """Enough to learn the lags of all taps at the oldest age, with room to interpolate."""
+    return min(TAPS + -(-oldest_slots // period_slots) + REACH + 1, _MAX_SAMPLES)
 
 
-def predictor_bytes(coefficients: int, sources: int, lags: int) -> int:
-    return 16 * (TAPS * coefficients + lags * min(coefficients, sources * _LEARNT_FROM))
+def predictor_bytes(coefficients: int, sources: int, period_slots: int, oldest_slots: int) -> int:
+    samples = _kept_samples(period_slots, oldest_slots) + _CHECKED
+    return 16 * (TAPS * coefficients + samples * min(coefficients, sources * _LEARNT_FROM))

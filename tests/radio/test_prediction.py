@@ -29,7 +29,7 @@ def errors_db(channels, age, noise=0.0, period=1, loss=0.0, jitter=0):
     for now in range(SLOTS - age):
         for slot in (slot for slot in sent if arrivals[slot] == now):
             report = channels[slot] + rng.standard_normal((*SHAPE, 2)) @ [1, 1j] * (noise / 2) ** 0.5
-            predictor.take(0, slot, report, noise * gain, gain)
+            predictor.take(0, slot, report / (1 + noise), gain * noise / (1 + noise), gain)
         if now >= 90:
             predicted, variance = predictor.predict(0, now + age)
             real.append(np.mean(abs(predicted - channels[now + age]) ** 2))
