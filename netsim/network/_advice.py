@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from netsim._errors import InputError, hint
 from netsim.allocators._registry import get_allocator, installed
+from netsim.network._punctuality import unpunctual
 from netsim.network._timing import Timing, local_age_slots
 from netsim.radio._prediction import LONGEST_HORIZON, predictor_bytes
 from netsim.radio._unused import unused_keys
@@ -24,7 +25,7 @@ def review(scenario: Scenario, inputs: Inputs, runs_at: Collection[str]) -> list
         return [*_misleading(scenario, local_age_slots(scenario)), *_ignored(scenario, inputs, False)]
     return [
         *_misleading(scenario, timing.csi_age_slots),
-        *_unpunctual(scenario, timing),
+        *unpunctual(scenario, inputs, timing),
         *_ignored(scenario, inputs, True),
     ]
 
@@ -89,22 +90,6 @@ def _misleading(scenario: Scenario, age_slots: int) -> Iterator[str]:
                 f"After the warm-up a user gets only {files:.2g} files on average, so many get none. "
                 "Raise slots, or traffic.arrivals_per_s."
             )
-
-
-def _unpunctual(scenario: Scenario, timing: Timing) -> Iterator[str]:
-    backhaul, cloud = scenario.backhaul, scenario.cloud
-    delays = {
-        "backhaul.capacity_mbps": backhaul.capacity_mbps,
-        "backhaul.jitter_ms": backhaul.jitter_ms,
-        "cloud.measure_compute": cloud.measure_compute and not cloud.compute_ms,
-    }
-    if not timing.slack_ns and (keys := [key for key, delay in delays.items() if delay]):
-        yield (
-            f"Decisions are due just as their slot starts, and {' and '.join(keys)} will delay them: over the slowest "
-            "link every one will be late, and never applied. Set cloud.margin_ms to cover the delay."
-        )
-    if cloud.measure_compute:
-        yield "cloud.measure_compute makes the results depend on this computer's speed: they are not reproducible."
 
 
 def _ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> Iterator[str]:

@@ -36,6 +36,7 @@ class Outcome:
 
     slot: int
     choices: list[tuple[str, Decision | None]]  # for each BS, the decision that it applied and where that came from
+    late_slots: list[int]  # for each decision that has just come too late, by how many slots
     beams: np.ndarray  # [band, user, antenna]
     expected_sinr: np.ndarray  # [band, user]
     sinr: np.ndarray  # [band, user]
@@ -67,12 +68,14 @@ class Air:
         self._noise_w = read_only(np.full(self._shape, deployment.noise_w))
         self._interference_w = np.zeros(self._shape)
         self._choices: list[tuple[str, Decision | None]] = [("idle", None)] * len(cells)
+        self._late_slots: list[int] = []
         self.next_sounding = clock.event()  # one event that all users wait on
         self.rate_mbps = np.zeros(deployment.serving.size)
         self.average_mbps = read_only(np.full(deployment.serving.size, starting_average_mbps(scenario)))
 
-    def choose(self, bs: int, source: str, decision: Decision | None) -> None:
-        """What a BS will send in the slot that is starting."""
+    def choose(self, bs: int, source: str, decision: Decision | None, late_slots: list[int]) -> None:
+        """What a BS will send in the slot that is starting, and how late the decisions were that it threw away."""
+        self._late_slots += late_slots
         self._choices[bs] = source, decision
 
     def run(self, record: Callable[[Outcome], None]) -> ProcessGenerator:
@@ -95,7 +98,8 @@ class Air:
         self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * self.rate_mbps)
         if self._measures_interference:
             self._measure_interference(slot, channels, beams)
-        return Outcome(slot, self._choices[:], beams, expected_sinr, sinr, blocks, self.rate_mbps, self.average_mbps)
+        choices, late, self._late_slots = self._choices[:], self._late_slots, []
+        return Outcome(slot, choices, late, beams, expected_sinr, sinr, blocks, self.rate_mbps, self.average_mbps)
 
     def _gather_beams(self, antennas: int) -> tuple[np.ndarray, np.ndarray]:
         beams, expected_sinr = np.zeros((*self._shape, antennas), np.complex128), np.zeros(self._shape)

@@ -8,7 +8,7 @@ from netsim.network._backhaul import Link
 from netsim.network._cell import Cell
 from netsim.network._clock import Clock, Phase, to_ns
 from netsim.network._local import LocalScheduler
-from netsim.network._messages import CsiReport, Decision, RateReport
+from netsim.network._messages import CsiReport, Decision, LoopState, RateReport
 from netsim.scenario._settings import Scenario
 
 
@@ -33,7 +33,8 @@ class BaseStation:
     def run(self) -> ProcessGenerator:
         for slot in range(self._clock.slots):
             yield self._clock.boundary(slot, Phase.CHOOSE)
-            self._air.choose(self._bs, *self._choose(slot))
+            late_slots = [slot - decision.slot for decision in self._inbox if decision.slot < slot]
+            self._air.choose(self._bs, *self._choose(slot), late_slots)
             yield self._clock.boundary(slot + 1, Phase.SLOT_ENDS)
             self._report_rates(slot)
 
@@ -51,9 +52,7 @@ class BaseStation:
             self._last = due[0]
             return "cloud", self._last
         if self._local:
-            decision = self._local.decide(
-                slot, self._air.average_mbps[self._rows], self._backlog_bits(), self._backoff_db()
-            )
+            decision = self._local.decide(slot, self._air.average_mbps[self._rows], self._backlog_bits(), self._loop())
             return ("local", decision) if decision else ("idle", None)
         return ("held", self._last) if self._holds and self._last else ("idle", None)
 
@@ -68,15 +67,13 @@ class BaseStation:
     def _report_rates(self, slot: int) -> None:
         air, rows = self._air, self._rows
         if self._uplink:
-            self._uplink.send(
-                RateReport(self._bs, slot, air.rate_mbps[rows], air.average_mbps[rows], self._backoff_db())
-            )
+            self._uplink.send(RateReport(self._bs, slot, air.rate_mbps[rows], air.average_mbps[rows], self._loop()))
         if self._local:
             self._local.take_rates(slot, air.rate_mbps[rows])
 
-    def _backoff_db(self) -> np.ndarray | None:
-        backoff_db = self._air.adaptation.backoff_db
-        return None if backoff_db is None else backoff_db[self._rows]
+    def _loop(self) -> LoopState | None:
+        state = self._air.adaptation.state
+        return state and LoopState(state.backoff_db[self._rows], state.failures[self._rows])
 
     def _backlog_bits(self) -> np.ndarray | None:
         return self._air.queues.backlog_bits[self._rows].copy() if self._air.queues else None

@@ -10,7 +10,8 @@ from netsim.network._backhaul import Link
 from netsim.network._cell import Cell
 from netsim.network._clock import Clock, Phase, to_ns
 from netsim.network._csi_memory import CsiMemory
-from netsim.network._forecast import Forecast
+from netsim.network._fairness import starting_average_mbps
+from netsim.network._ledger import Ledger
 from netsim.network._link_adaptation import LinkAdaptation
 from netsim.network._messages import CsiReport, Decision, RateReport
 from netsim.network._scheduler import Scheduler
@@ -33,20 +34,28 @@ class Cloud:
     ) -> None:
         self._clock, self._scenario, self._timing, self._cells = clock, scenario, timing, cells
         self._scheduler, self._inbox, self._downlinks = scheduler, inbox, downlinks
-        self._expected_efficiency = adaptation.expected_efficiency
+        self._granted_efficiency = adaptation.granted_efficiency
         users = scheduler.scope.serving.size
         self._noise_w = read_only(np.full((scenario.radio.bands, users), noise_w))
         self._csi = CsiMemory(scenario, cells, scheduler.scope.gain, timing.oldest_report_slots)
-        self._forecast = Forecast(scenario, cells, timing.oldest_report_slots)
-        self._fallback_mbps = np.zeros(users)  # expected in a slot that gets no decision
+        self._ledger = Ledger(
+            cells,
+            timing.oldest_report_slots + 1,
+            starting_mbps=starting_average_mbps(scenario),
+            alpha=scenario.cloud.pf_alpha,
+            decoded_share=adaptation.decoded_share,
+            bits_per_mbps=None if scenario.traffic.model == "full-buffer" else scenario.tti_ms * 1000,
+        )
+        self._backoff_db, self._failures = np.zeros(users), np.zeros(users)  # as last reported
+        self._fallback_mbps = np.zeros(users)  # granted in a slot that gets no decision
         self._busy_until_ns: list[int] = []
 
     def run(self) -> ProcessGenerator:
         for slot in range(self._clock.slots + 1):
             yield self._clock.boundary(slot, Phase.DECIDE)
             target = slot + self._timing.lead_slots
-            while self._forecast.slot < min(target, self._clock.slots):
-                self._forecast.expect(self._fallback_mbps)
+            while self._ledger.slot < min(target, self._clock.slots):
+                self._ledger.grant(self._fallback_mbps)
             self._read_reports()
             if target < self._clock.slots and self._csi.newest and self._has_free_worker():
                 self._decide(target)
@@ -55,10 +64,12 @@ class Cloud:
         for report in self._inbox:
             if isinstance(report, CsiReport):
                 self._csi.take(report)
-                self._forecast.take_backlog(report)
+                self._ledger.take_backlog(report)
             else:
-                self._forecast.take_rates(report)
-                self._scheduler.observe(report.slot, self._cells[report.bs].users, report.rate_mbps)
+                cell = self._cells[report.bs]
+                if self._ledger.take_rates(report) and (loop := report.loop):
+                    self._backoff_db[cell.rows], self._failures[cell.rows] = loop.backoff_db, loop.failures
+                self._scheduler.observe(report.slot, cell.users, report.rate_mbps)
         self._inbox.clear()
 
     def _has_free_worker(self) -> bool:
@@ -67,9 +78,9 @@ class Cloud:
         return workers is None or len(self._busy_until_ns) < workers
 
     def _decide(self, slot: int) -> None:
-        forecast, settings = self._forecast, self._scenario.cloud
+        ledger, settings = self._ledger, self._scenario.cloud
         plan = self._scheduler.decide(
-            slot, self._csi, self._noise_w, forecast.average_mbps(), forecast.backlog_bits(), forecast.backoff_db
+            slot, self._csi, self._noise_w, ledger.average_mbps(), ledger.backlog_bits(), self._failures
         )
         decisions = []
         for bs, report in self._csi.newest.items():  # a BS never heard from is left to its fallback
@@ -80,11 +91,11 @@ class Cloud:
         self._busy_until_ns.append(self._clock.now + compute_ns)
         self._clock.call_after(compute_ns, Phase.DECISION_LEAVES, self._send, decisions)
 
-        efficiency = self._expected_efficiency(plan.expected_sinr, forecast.backoff_db)
-        expected_mbps = efficiency.sum(axis=0) * self._scenario.radio.bandwidth_mhz
-        forecast.expect(expected_mbps)
+        efficiency = self._granted_efficiency(plan.expected_sinr, self._backoff_db)
+        granted_mbps = efficiency.sum(axis=0) * self._scenario.radio.bandwidth_mhz
+        ledger.grant(granted_mbps)
         if self._scenario.backhaul.fallback == "hold":
-            self._fallback_mbps = expected_mbps
+            self._fallback_mbps = granted_mbps
 
     def _send(self, decisions: list[Decision]) -> None:
         for decision in decisions:

@@ -5,7 +5,7 @@ import numpy as np
 from netsim.allocators._arrays import read_only
 from netsim.network._cell import Cell
 from netsim.network._csi_memory import CsiMemory
-from netsim.network._messages import CsiReport, Decision
+from netsim.network._messages import CsiReport, Decision, LoopState
 from netsim.network._scheduler import Scheduler
 from netsim.network._timing import local_age_slots
 from netsim.scenario._settings import Scenario
@@ -30,14 +30,13 @@ class LocalScheduler:
         self._scheduler.observe(slot, self._users, rate_mbps)
 
     def decide(
-        self, slot: int, average_mbps: np.ndarray, backlog_bits: np.ndarray | None, backoff_db: np.ndarray | None
+        self, slot: int, average_mbps: np.ndarray, backlog_bits: np.ndarray | None, loop: LoopState | None
     ) -> Decision | None:
         if not self._csi.newest:
             return None
         if backlog_bits is None:
             backlog_bits = np.full(self._users.size, np.inf)
-        if backoff_db is None:
-            backoff_db = np.zeros(self._users.size)
-        plan = self._scheduler.decide(slot, self._csi, self._noise_w, average_mbps, backlog_bits, backoff_db)
+        failures = loop.failures if loop else np.zeros(self._users.size)
+        plan = self._scheduler.decide(slot, self._csi, self._noise_w, average_mbps, backlog_bits, failures)
         csi_slot = self._csi.newest[0].slot
         return Decision(self._bs, slot, plan.beams, plan.expected_sinr, plan.weights, csi_slot, plan.effort)

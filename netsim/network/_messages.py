@@ -29,6 +29,14 @@ class CsiReport:
     backlog_slot: int  # the backlog is the one before this slot
 
 
+@dataclass(frozen=True, slots=True)
+class LoopState:
+    """What the outer loop has learnt. Arrays are [user]."""
+
+    backoff_db: np.ndarray
+    failures: np.ndarray  # blocks lost at the lowest MCS since the last one that was decoded
+
+
 @dataclass(slots=True)
 class RateReport:
     """What one BS's users got in a slot. All arrays are [user]."""
@@ -38,7 +46,7 @@ class RateReport:
     slot: int
     rate_mbps: np.ndarray
     average_mbps: np.ndarray
-    backoff_db: np.ndarray | None  # of the outer loop, if there is one
+    loop: LoopState | None  # if there is an outer loop
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,10 +80,13 @@ def message_bits(message: Message, scenario: Scenario) -> int:
         bands, cells, users, antennas = message.channels.shape
         return csi_bits(scenario, bands, cells, users, antennas)
     if isinstance(message, RateReport):
-        return HEADER_BITS + message.rate_mbps.size * NUMBER_BITS * (2 if message.backoff_db is None else 3)
-    streams = int(message.beams.any(axis=2).sum())
-    # Each stream has its user, its band, its expected SINR and a complex weight for each antenna.
-    return HEADER_BITS + streams * (2 * INDEX_BITS + NUMBER_BITS * (1 + 2 * message.beams.shape[2]))
+        return HEADER_BITS + message.rate_mbps.size * NUMBER_BITS * (2 if message.loop is None else 3)
+    return decision_bits(int(message.beams.any(axis=2).sum()), message.beams.shape[2])
+
+
+def decision_bits(streams: int, antennas: int) -> int:
+    """Each stream has its user, its band, its expected SINR and a complex weight for each antenna."""
+    return HEADER_BITS + streams * (2 * INDEX_BITS + NUMBER_BITS * (1 + 2 * antennas))
 
 
 def csi_bits(scenario: Scenario, bands: int, cells: int, users: int, antennas: int) -> int:

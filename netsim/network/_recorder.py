@@ -40,7 +40,7 @@ class Recorder:
         if slot >= self._scenario.warmup_slots:
             self._total_mbps += outcome.rate_mbps
 
-        self._emit("slots", self._slot_row(outcome, weights, age_ms, np.flatnonzero(power_w.sum(axis=0))))
+        self._emit("slots", self._slot_row(outcome, weights, age_ms, power_w))
         if "user_slots" in tables:
             rates = {"rate_mbps": outcome.rate_mbps, "pf_average_mbps": outcome.average_mbps, "weight": weights}
             self._emit("user_slots", {"slot": slot, "user": self._users, **rates})
@@ -82,7 +82,10 @@ class Recorder:
             },
         )
 
-    def _slot_row(self, outcome: Outcome, weights: np.ndarray, age_ms: np.ndarray, served: np.ndarray) -> dict:
+    def _slot_row(self, outcome: Outcome, weights: np.ndarray, age_ms: np.ndarray, power_w: np.ndarray) -> dict:
+        served, (band, user) = np.flatnonzero(power_w.sum(axis=0)), power_w.nonzero()
+        busy = np.zeros((len(power_w), len(self._cells)), bool)
+        busy[band, self._deployment.serving[user]] = True
         # All BSs share the cloud's one effort, each local decision has its own, and holding takes none.
         fresh = [decision.effort for source, decision in outcome.choices if decision and source != "held"]
         efforts = {id(effort): effort for effort in fresh}.values()
@@ -99,6 +102,9 @@ class Recorder:
             "scheduled_users": served.size,
             "csi_age_ms": age_ms[self._deployment.serving[served]].sum() / served.size if served.size else None,
             "fallback_share": sum(missed) / len(missed) if missed else None,
+            "busy_share": np.count_nonzero(busy) / busy.size,
+            "late_share": len(outcome.late_slots) / len(missed) if missed else None,
+            "late_ms": max(outcome.late_slots, default=0) * self._scenario.tti_ms if missed else None,
             "iterations": max(iterations, default=None),
             "allocator_time_ms": sum(effort.time_ms for effort in efforts) if efforts else None,
             "blocks": None if blocks.mcs is None else np.count_nonzero(blocks.mcs != NO_MCS),

@@ -48,7 +48,8 @@ class Scheduler:
         self._scenario, self.scope, self._allocator, self._emit = scenario, scope, allocator, emit
         self._rng, self._coverage = stream("allocator"), None
         if scenario.link.adaptation == "olla":
-            self._coverage = Coverage(scenario.link.gap_db, scope.serving, scope.power_w, stream("coverage"))
+            pooled = scenario.radio.bands if scenario.radio.power_constraint == "joint" else 1
+            self._coverage = Coverage(scenario.link.gap_db, scope.serving, pooled * scope.power_w, stream("coverage"))
         self._who = f"allocator {label!r}" + ("" if scope.bs is None else f" at BS {scope.bs}")
         self._relaxes_stream_limit = bool(getattr(allocator, "relaxes_stream_limit", False))
         self._observe = getattr(allocator, "observe", None)
@@ -60,13 +61,13 @@ class Scheduler:
         noise_w: np.ndarray,
         average_mbps: np.ndarray,
         backlog_bits: np.ndarray,
-        backoff_db: np.ndarray,
+        failures: np.ndarray,
     ) -> Schedule:
         scenario = self._scenario
         channels, error_variance, age_slots = csi.view(slot)
         wanted = (age_slots >= 0) & (backlog_bits > 0)
         if self._coverage:
-            wanted &= self._coverage.offered(channels, error_variance, noise_w, backoff_db)
+            wanted &= self._coverage.offered(channels, error_variance, noise_w, failures)
         problem = Problem(
             channels=channels,
             serving=self.scope.serving,
@@ -90,7 +91,7 @@ class Scheduler:
         except InvalidDecision as error:
             raise InvalidDecision(f"The {self._who} made an invalid decision for slot {slot}. {error}") from None
         if self._coverage:
-            self._coverage.take_decision(expected_sinr, backoff_db)
+            beams, expected_sinr = self._coverage.settle(problem, beams, expected_sinr)
         self._log(slot, allocation)
         history = allocation.objective_history
         iterations = None if history is None else len(history) - 1

@@ -1,0 +1,90 @@
+"""The cloud's view of its users' averages and backlogs: the newest reports, rolled forward by a ledger of grants."""
+
+import numpy as np
+
+from netsim.network._cell import Cell
+from netsim.network._messages import CsiReport, RateReport
+
+
+class Ledger:
+    """A row for each recent slot, oldest first. Reports say how things stood before a slot; the rows do the rest.
+
+    A grant is kept whole, not cut to the backlog believed at the time: a file that the cloud has not yet heard of
+    fills the rest of it.
+    """
+
+    def __init__(
+        self,
+        cells: list[Cell],
+        slots: int,
+        *,
+        starting_mbps: float,
+        alpha: float,
+        decoded_share: float,
+        bits_per_mbps: float | None,
+    ) -> None:
+        """No report is over `slots` old. `bits_per_mbps` is a slot's, or None for a full buffer."""
+        users = sum(cell.users.size for cell in cells)
+        self._cells, self._alpha, self._decoded_share, self._bits_per_mbps = cells, alpha, decoded_share, bits_per_mbps
+        self.slot = 0  # the first without a row
+        self._granted_bits = np.zeros((slots, users))
+        self._expected_mbps = np.zeros((slots, users))
+        self._fading = alpha * (1 - alpha) ** np.arange(slots)[::-1]  # each row's part in the average
+        self._average_mbps, self._average_slot = np.full(users, starting_mbps), np.zeros(users, int)
+        self._backlog_bits, self._backlog_slot = np.zeros(users), np.zeros(users, int)
+
+    def grant(self, rate_mbps: np.ndarray) -> None:
+        """Enter what each user may be sent in `slot`, and move on to the next."""
+        self._close_oldest_row()
+        granted_bits = np.zeros(rate_mbps.size)
+        if self._bits_per_mbps:
+            granted_bits = np.floor(rate_mbps * self._bits_per_mbps)
+            rate_mbps = np.minimum(granted_bits, self.backlog_bits()) / self._bits_per_mbps
+        self._granted_bits = np.vstack([self._granted_bits[1:], granted_bits])
+        self._expected_mbps = np.vstack([self._expected_mbps[1:], rate_mbps * self._decoded_share])
+        self.slot += 1
+
+    def take_rates(self, report: RateReport) -> bool:
+        """Whether the report is the newest of its BS."""
+        rows = self._cells[report.bs].rows
+        if self._bits_per_mbps:  # what was delivered replaces what was granted
+            self._granted_bits[report.slot - self.slot, rows] = np.round(report.rate_mbps * self._bits_per_mbps)
+        if report.slot + 1 < self._average_slot[rows][0]:
+            return False
+        self._average_mbps[rows], self._average_slot[rows] = report.average_mbps, report.slot + 1
+        return True
+
+    def take_backlog(self, report: CsiReport) -> None:
+        rows, slot = self._cells[report.bs].rows, report.backlog_slot
+        if report.backlog_bits is None or not self._bits_per_mbps or slot < self._backlog_slot[rows][0]:
+            return
+        self._backlog_bits[rows], self._backlog_slot[rows] = report.backlog_bits, slot
+        since = slice(len(self._granted_bits) - (self.slot - slot), None)
+        sent_bits = np.minimum(self._granted_bits[since, rows].cumsum(axis=0), report.backlog_bits)
+        sent_mbps = np.diff(sent_bits, axis=0, prepend=0) / self._bits_per_mbps
+        self._expected_mbps[since, rows] = sent_mbps * self._decoded_share
+
+    def average_mbps(self) -> np.ndarray:
+        """The PF averages expected just before `slot`."""
+        kept = (1 - self._alpha) ** (self.slot - self._average_slot)
+        return kept * self._average_mbps + self._fading @ (self._expected_mbps * self._since(self._average_slot))
+
+    def backlog_bits(self) -> np.ndarray:
+        """The bits that surely wait just before `slot`, if no user was sent more than its grants."""
+        if not self._bits_per_mbps:
+            return np.full(self._backlog_bits.size, np.inf)
+        return np.maximum(self._backlog_bits - (self._granted_bits * self._since(self._backlog_slot)).sum(axis=0), 0)
+
+    def _since(self, slot: np.ndarray) -> np.ndarray:
+        """[row, user]: whether the row's slot is the user's `slot`, or later."""
+        return np.arange(self.slot - len(self._granted_bits), self.slot)[:, None] >= slot
+
+    def _close_oldest_row(self) -> None:
+        """Where no report has covered it, it goes into the last one that came."""
+        oldest = self.slot - len(self._granted_bits)
+        if (open_ := self._average_slot == oldest).any():
+            self._average_mbps[open_] += self._alpha * (self._expected_mbps[0] - self._average_mbps)[open_]
+            self._average_slot[open_] += 1
+        if self._bits_per_mbps and (open_ := self._backlog_slot == oldest).any():
+            self._backlog_bits[open_] = np.maximum(self._backlog_bits - self._granted_bits[0], 0)[open_]
+            self._backlog_slot[open_] += 1
