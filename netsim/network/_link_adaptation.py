@@ -38,15 +38,17 @@ class Ideal:
 class Olla:
     """Outer-loop link adaptation at each BS: the MCS follows the expected SINR less a back-off.
 
-    The loop's one memory is each user's excess: its lost blocks, less the target's share of its blocks sent. The
-    back-off is a mix of that and the sum over the user's cell. So a cell learns what its users have in common from all
-    their blocks, yet the loop rests only when each user is at the target.
+    A user's back-off sums its excess: its lost blocks, less the target's share of its blocks sent. It also takes a
+    part of its neighbours' excess. So a cell learns what its users have in common from all their blocks, yet the loop
+    rests only when each user is at the target. Nothing moves without a block.
 
-    The back-off never silences a stream, so there are always blocks to learn from. At the ends of the table it can do
-    no more: losses at the lowest MCS and successes at the top one only offset later blocks at that same end.
+    The back-off never silences a stream, so there are always blocks to learn from. It stops where it takes the user's
+    mean expected SINR past an end of the table, since it can do little more there.
     """
 
-    RESERVE_BLOCKS = 3  # the most excess that is held back at an end
+    SETTLING_DB = 40.0
+    """A cell's step is at least this over its n blocks so far. That settles fastest where a dB of back-off
+    saves one block in 40, as on stale Rayleigh fading at an error rate of 0.1."""
 
     def __init__(self, clock: Clock, scenario: Scenario, serving: np.ndarray) -> None:
         link = scenario.link
@@ -57,9 +59,11 @@ class Olla:
         self._step_db = link.step_db / (1 - link.target_bler)
         # All the blocks that await their acknowledgements move a cell by four steps at most, so the loop is stable.
         waiting = scenario.network.antennas * scenario.radio.bands * -(-self._delay_ns // clock.tti_ns)
-        self._cell_share = min(4 / waiting, 0.5)
-        self._excess = np.zeros(serving.size)
-        self._reserves = {0: np.zeros(serving.size), EFFICIENCY.size - 1: np.zeros(serving.size)}  # by MCS
+        self._cell_step_db = self._step_db * min(4 / waiting, 0.5)
+        self._settling_db = self.SETTLING_DB * min(link.step_db / 0.5, 1)  # a gentler loop starts more gently
+        self._head_start = 20 + 4 * waiting  # added to n, so that the first blocks do not overshoot
+        self._blocks = np.zeros(serving.size)
+        self._total_db = np.zeros(serving.size)  # of those blocks' expected SINR
         self.state = LoopState(np.zeros(serving.size), np.zeros(serving.size))
 
     def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
@@ -72,26 +76,28 @@ class Olla:
     def send(self, expected_sinr: np.ndarray, sinr: np.ndarray) -> Blocks:
         mcs = self._choose(expected_sinr, self.state.backoff_db)
         lost = mcs > self._table.highest(sinr)
-        self._clock.call_after(self._delay_ns, Phase.FEEDBACK_ARRIVES, self._acknowledge, (mcs, lost))
+        self._clock.call_after(self._delay_ns, Phase.FEEDBACK_ARRIVES, self._acknowledge, (expected_sinr, mcs, lost))
         return Blocks(np.where(lost, 0.0, efficiency(mcs)), mcs, lost)
 
     def _choose(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
         mcs = np.maximum(self._table.highest(expected_sinr * 10 ** (-backoff_db / 10)), 0)
         return np.where(self._table.highest(expected_sinr) == NO_MCS, NO_MCS, mcs)
 
-    def _acknowledge(self, feedback: tuple[np.ndarray, np.ndarray]) -> None:
-        mcs, lost = feedback
-        excess = (lost - self._target) * (mcs != NO_MCS)
-        self._excess += excess.sum(axis=0, where=(mcs > 0) & (mcs < EFFICIENCY.size - 1))
-        for end, reserve in self._reserves.items():
-            useless = -1 if end else 1  # the way in which the back-off would move in vain
-            reserve += useless * excess.sum(axis=0, where=mcs == end)
-            self._excess += useless * np.minimum(reserve, 0)
-            reserve.clip(0, self.RESERVE_BLOCKS, out=reserve)
-        of_cell = np.bincount(self._serving, self._excess)[self._serving]
-        backoff_db = self._step_db * (self._excess + self._cell_share * (of_cell - self._excess))
+    def _acknowledge(self, feedback: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
+        expected_sinr, mcs, lost = feedback
+        sent, backoff_db = mcs != NO_MCS, self.state.backoff_db
+        self._blocks += sent.sum(axis=0)
+        self._total_db += 10 * np.log10(np.where(sent, expected_sinr, 1)).sum(axis=0)
+        excess = ((lost - self._target) * sent).sum(axis=0)
+        typical = self._table.highest(10 ** ((self._total_db / np.maximum(self._blocks, 1) - backoff_db) / 10))
+        excess[typical == np.where(excess > 0, NO_MCS, EFFICIENCY.size - 1)] = 0
+        cell_db = np.maximum(self._cell_step_db, self._settling_db / (self._head_start + self._of_cell(self._blocks)))
+        backoff_db = backoff_db + (self._step_db - self._cell_step_db) * excess + cell_db * self._of_cell(excess)
         decoded = ((mcs != NO_MCS) & ~lost).any(axis=0)
         self.state = LoopState(backoff_db, (self.state.failures + (lost & (mcs == 0)).any(axis=0)) * ~decoded)
+
+    def _of_cell(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self._serving, values)[self._serving]
 
 
 LinkAdaptation = Ideal | Olla

@@ -11,6 +11,7 @@ import numpy as np
 REACH = 8
 """Lags that are learnt beyond the last that a filter needs, since a fit is poorest at its end."""
 LONGEST_LAG = 8192
+_LEAST_LOADING = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,15 +40,16 @@ class Correlation:
         `ages` are the reports' periods before the newest, ascending.
         """
         ages = ages[horizon + ages <= self.longest]
-        if not ages.size:
-            return None
         channel, signal = 1 - self.noise, self.signal
+        as_reported = channel * (self.noise + self.ageing(horizon))
+        if not ages.size or as_reported < _LEAST_LOADING:
+            return None
         tones = np.exp(2j * np.pi * np.outer(ages, self.cycles))
         covariance = (tones * self.powers) @ tones.conj().T
         wanted = tones @ (self.powers * np.exp(2j * np.pi * horizon * self.cycles))
         if not horizon:
             wanted[0] = signal
-        loading = max(self.misfit, 1e-9)
+        loading = max(self.misfit, _LEAST_LOADING)
         weights = np.linalg.solve(covariance + (self.white + loading) * np.eye(ages.size), wanted)
         # The loading is not real noise, so what the filter would let through of it is no error.
         explained = float(np.vdot(weights, wanted).real) + loading * float(np.vdot(weights, weights).real)
@@ -55,7 +57,7 @@ class Correlation:
             return None
         share = channel / signal
         error = max(channel - share**2 * explained, 0.0)
-        return Filter(share * weights, error) if error < channel * (self.noise + self.ageing(horizon)) else None
+        return Filter(share * weights, error) if error < as_reported else None
 
     def ageing(self, horizon: float) -> float:
         """The mean square by which the channel changes in `horizon`, over its power: 0 if frozen, 2 if all new."""
