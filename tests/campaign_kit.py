@@ -1,5 +1,6 @@
 """Small studies, allocators that misbehave on cue, and ways to wait for other processes."""
 
+import json
 import os
 import subprocess
 import sys
@@ -34,6 +35,16 @@ def run(out, values=None, **arguments):
 def stamps(folder):
     """Tells whether a result file was written again."""
     return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in Path(folder).glob("*/*.parquet")}
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
+
+
+def edit_manifest(folder, change):
+    manifest = json.loads((folder / "manifest.json").read_text())
+    change(manifest)
+    (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
 def leftovers(folder):

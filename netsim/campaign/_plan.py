@@ -15,6 +15,7 @@ from netsim.campaign._study import Study
 from netsim.network._drop import tables_of
 from netsim.scenario._sweep import canonical, cells
 from netsim.scenario._toml import FILE_KEYS
+from netsim.store._columns import columns_entry, swept_entries, unknown_columns
 from netsim.store._layout import DropId
 from netsim.store._manifest import Manifest
 
@@ -43,20 +44,27 @@ class Plan:
 
 def make_plan(study: Study, folder: Path, old: Manifest | None, finished: list[DropId], accept_code: bool) -> Plan:
     """With no finished drop, nothing binds the new run: it starts a new manifest."""
+    if old is not None:
+        stored = old.get("columns", {}).items()
+        _refuse_unknown(folder, old, [text for table, names in stored for text in unknown_columns(table, names)])
     if old is None or not finished:
         manifest: Manifest = {"scenario": scenario_entry(study.scenario), "swept": study.swept}
         manifest |= {"points": [], "allocators": [], "fallbacks": {}, "accepted_changes": []}
     else:
         _refuse(folder, changed_settings(old, study, finished), _NEW_SETTINGS)
+        keys = base_settings(old).keys() - base_settings({"scenario": scenario_entry(study.scenario)}).keys()
+        _refuse_unknown(folder, old, [f"the setting {key}" for key in sorted(keys)])
         code = changed_code(old, study, finished)
         _refuse(folder, [] if accept_code else code, _NEW_CODE)
         manifest = copy.deepcopy(old)
         manifest["accepted_changes"] += code
+        manifest["swept"] = swept_entries(old)
     points = _add_points(manifest, study, folder, {drop.point for drop in finished})
     allocators = _add_allocators(manifest, study)
     scenario = manifest["scenario"]
     scenario["drops"] = max(scenario["drops"], study.scenario.drops)
     manifest["fallbacks"] |= study.fallbacks
+    manifest["columns"] = columns_entry(manifest)
     manifest["versions"] = versions()
     timed = scenario["cloud"]["measure_compute"]
     manifest["reproducible"] = not any(p["settings"].get("cloud.measure_compute", timed) for p in manifest["points"])
@@ -81,6 +89,15 @@ def _refuse(folder: Path, changes: list[str], advice: str) -> None:
         raise InputError("\n  ".join([f"{folder} holds drops that differ from this run:", *lines]) + f"\n{advice}")
 
 
+def _refuse_unknown(folder: Path, old: Manifest, unknown: list[str]) -> None:
+    """New drops would lack what a later netsim added, whatever the user accepts."""
+    if unknown:
+        raise InputError(
+            f"{folder} was written by netsim {old['versions'].get('netsim')} and has what this netsim does not know:"
+            f" {', '.join(unknown)}. It can be read; to add to it, upgrade netsim, or run into a new folder"
+        )
+
+
 def _add_points(manifest: Manifest, study: Study, folder: Path, started: set[int]) -> dict[int, int]:
     entries = manifest["points"]
     columns = {key: _cells(manifest, study, key, folder, started) for key in manifest["swept"]}
@@ -95,6 +112,8 @@ def _add_points(manifest: Manifest, study: Study, folder: Path, started: set[int
             own = {k: v for k, v in settings_of(point.scenario).items() if k in values or k not in base or base[k] != v}
             entry = {"values": values, "settings": own, "inputs": dict(study.inputs[place].digests)}
             entries[number : number + 1] = [entry | {"tables": tables_of(point.scenario)}]
+        else:  # a later release may write more tables for the same settings
+            entries[number]["tables"] = list(dict.fromkeys([*entries[number]["tables"], *tables_of(point.scenario)]))
     for key in columns:
         given = [(entry["settings"] if key in entry["settings"] else entry["values"])[key] for entry in entries]
         known = {canonical(entry["values"][key]): value for entry, value in zip(entries, given, strict=True)}

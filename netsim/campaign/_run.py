@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from itertools import count
 from numbers import Integral
@@ -16,14 +17,16 @@ from netsim.campaign._dispatch import dispatch
 from netsim.campaign._failures import clear_log
 from netsim.campaign._plan import make_plan
 from netsim.campaign._progress import Progress
-from netsim.campaign._resume import missing_drops, resume
+from netsim.campaign._resume import announce, make_ready, missing_drops, take_stock
 from netsim.campaign._signals import stoppable
 from netsim.campaign._study import prepare
 from netsim.scenario._settings import ScenarioLike, as_scenario
 from netsim.store._faults import WriteError, writing
 from netsim.store._layout import DropId
-from netsim.store._manifest import MANIFEST, read_manifest, write_manifest
-from netsim.store._upkeep import check_usable, clear_leftovers, locked, make_table_folders
+from netsim.store._lock import locked
+from netsim.store._manifest import MANIFEST
+from netsim.store._strays import check_usable
+from netsim.store._upkeep import clear_leftovers
 
 if TYPE_CHECKING:
     from netsim.analysis._results import Results
@@ -67,20 +70,24 @@ def run(
             budget(plan, missing_drops(plan, [], only), folder, jobs, client)
         if out is None:
             folder = _new_folder(folder)
-        stack.enter_context(locked(folder))
-        plan, missing = resume(study, folder, only, accept_code_changes, notes)
-        jobs = budget(plan, missing, folder, jobs, client)
+        check_held = stack.enter_context(locked(folder, notes.say))
+
+        def check() -> None:
+            check_stop()
+            check_held()
+
+        stock = take_stock(study, folder, only, accept_code_changes)
+        jobs = budget(stock.plan, stock.missing, folder, jobs, client)
+        announce(stock, folder, notes)
         for advice in study.advice:
             warnings.warn(advice, NetsimWarning, stacklevel=2)
-        if not only:
-            clear_log(folder)
-        if missing:
-            write_manifest(folder, plan.manifest)
-            make_table_folders(folder, {table for point in plan.manifest["points"] for table in point["tables"]})
-            stack.callback(_tidy, folder)
-            dispatch(plan, missing, folder, notes, jobs, client, check_stop)
-        elif plan.manifest["accepted_changes"] != read_manifest(folder)["accepted_changes"]:
-            write_manifest(folder, plan.manifest)
+        if not stock.leave_alone:
+            stack.callback(_tidy, folder, check_held)
+            make_ready(stock, folder, notes, check)
+            if not only:
+                clear_log(folder)
+            if stock.missing:
+                dispatch(stock.plan, stock.missing, folder, notes, jobs, client, check)
 
     from netsim.analysis._results import load
 
@@ -110,6 +117,7 @@ def _new_folder(parent: Path) -> Path:
     return folder
 
 
-def _tidy(folder: Path) -> None:
+def _tidy(folder: Path, check_held: Callable[[], None]) -> None:
     with suppress(WriteError):  # the next run clears what this one cannot
+        check_held()
         clear_leftovers(folder)

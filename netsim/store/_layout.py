@@ -40,5 +40,10 @@ def drops_in(folder: Path, table: str = MARKER) -> list[DropId]:
         names = os.listdir(folder / table)
     except FileNotFoundError:
         return []
-    found = (DropId.parse(name.removesuffix(".parquet")) for name in names if name.endswith(".parquet"))
-    return sorted(drop for drop in found if drop is not None)
+    return sorted(drop for name in names if (drop := drop_of(name)) is not None)
+
+
+def drop_of(file_name: str) -> DropId | None:
+    """Only for the very name that netsim gives the file, or a drop could count twice."""
+    drop = DropId.parse(file_name.removesuffix(".parquet"))
+    return drop if drop is not None and file_name == f"{drop.name}.parquet" else None

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from netsim._errors import InputError
-from netsim.store._faults import writing
+from netsim.store._faults import sync_names, writing
 from netsim.store._layout import TEMPORARY
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 
 Manifest = dict[str, Any]
@@ -38,7 +38,7 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(
             f"{folder} has format version {version}, but this netsim reads up to {FORMAT_VERSION}; upgrade netsim"
         )
-    for part, kind in _PARTS.items():
+    for part, kind in (_PARTS | ({"columns": dict} if version > 1 else {})).items():
         if not isinstance(manifest.get(part), kind):
             raise InputError(f"{path} is damaged (it has no {part}); restore it from a copy, or run into a new folder")
     return manifest
@@ -46,7 +46,8 @@ def read_manifest(folder: Path) -> Manifest:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     """Replace it in one step, and sync it: unlike a drop, it cannot be made again after a power cut."""
-    text = json.dumps({"format_version": FORMAT_VERSION, **manifest}, indent=2, allow_nan=False)
+    parts = {name: part for name, part in manifest.items() if name != "format_version"}
+    text = json.dumps({"format_version": FORMAT_VERSION, **parts}, indent=2, allow_nan=False)
     temporary = folder / f"{TEMPORARY}{MANIFEST}"
     with writing(folder):
         with open(temporary, "w", encoding="ascii") as file:
@@ -54,3 +55,4 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
             file.flush()
             os.fsync(file.fileno())
         os.replace(temporary, folder / MANIFEST)
+        sync_names(folder)

@@ -1,6 +1,7 @@
 """Read a result folder."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from netsim._errors import InputError, NetsimError, hint
-from netsim.store._layout import DropId, drops_in
+from netsim._errors import InputError, NetsimWarning, hint
+from netsim.store._columns import conform, key_types, renamings, sources, swept_entries
+from netsim.store._faults import damaged
+from netsim.store._layout import MARKER, DropId, drops_in
 from netsim.store._manifest import read_manifest
-from netsim.store._rows import KEY_TYPES
+from netsim.store._record import is_as_written, read_record
 from netsim.store._schemas import COLUMNS
 
 if TYPE_CHECKING:
@@ -24,7 +27,10 @@ class Folder:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self.manifest = read_manifest(Path(path).expanduser())
-        self.swept: dict[str, str] = {key: entry["column"] for key, entry in self.manifest["swept"].items()}
+        self.swept: dict[str, str] = {key: entry["column"] for key, entry in swept_entries(self.manifest).items()}
+        for text in renamings(self.manifest):
+            warnings.warn(text, NetsimWarning, stacklevel=3)
+        self._keys = key_types(self.manifest)
         self.labels: list[str] = [entry["label"] for entry in self.manifest["allocators"]]
         self._points = self.manifest["points"]
         self.tables = [table for table in COLUMNS if any(table in point["tables"] for point in self._points)]
@@ -48,18 +54,16 @@ class Folder:
         chosen = [
             drop for drop in self._choose(allocators, drops, where) if table in self._points[drop.point]["tables"]
         ]
-        parts = [_read_file(drop.file(self.path, table), schema) for drop in chosen]
+        parts = [self._read_drop(drop, table, schema) for drop in chosen]
         return pa.concat_tables(parts or [schema.empty_table()]).to_pandas()
 
     def _schema(self, table: str, columns: Iterable[str] | None) -> pa.Schema:
-        keys = {"allocator": pa.string(), "drop": pa.int32()}
-        keys |= {entry["column"]: KEY_TYPES[entry["type"]] for entry in self.manifest["swept"].values()}
-        types = keys | COLUMNS[table]
+        types = self._keys | COLUMNS[table]
         names = list(types) if columns is None else _listed(columns)
         for name in names:
             if name not in types:
                 raise InputError(f"the table {table} has no column {name!r}. {hint(name, types)}")
-        return pa.schema(keys | {name: types[name] for name in names})
+        return pa.schema(self._keys | {name: types[name] for name in names})
 
     def _choose(
         self, allocators: Iterable[str] | None, drops: Iterable[int] | None, where: Mapping[str, Any] | None
@@ -91,23 +95,36 @@ class Folder:
             points &= {index for index, value in enumerate(values) if value == wanted}
         return points
 
+    def _read_drop(self, drop: DropId, table: str, schema: pa.Schema) -> pa.Table:
+        path = drop.file(self.path, table)
+        try:
+            if not path.exists() and self._predates(drop, table):
+                return schema.empty_table()
+            return self._read_file(drop, table, schema)
+        except PermissionError as error:
+            raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
+        except MemoryError:
+            raise
+        except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+            raise damaged(path, "missing" if isinstance(error, FileNotFoundError) else "damaged") from None
 
-def _read_file(path: Path, schema: pa.Schema) -> pa.Table:
-    """Pages have checksums; the footer has none, so it is checked for sense."""
-    try:
-        with open(path, "rb") as file:
+    def _predates(self, drop: DropId, table: str) -> bool:
+        record = read_record(self.path, drop)
+        return record is not None and table not in record["files"]
+
+    def _read_file(self, drop: DropId, table: str, schema: pa.Schema) -> pa.Table:
+        """Pages have checksums; the footer has none, so it is checked for sense."""
+        with open(drop.file(self.path, table), "rb") as file:
             parquet = pq.ParquetFile(file, page_checksum_verification=True)
-            table = parquet.read(schema.names, use_threads=False).select(schema.names)
-            if len(table) != parquet.metadata.num_rows or not table.schema.equals(schema):
+            names = sources(parquet.schema_arrow.names, self._keys, schema.names)
+            rows = parquet.read([name for name in names.values() if name], use_threads=False)
+            if len(rows) != parquet.metadata.num_rows:
                 raise ValueError("it is not the table that was written")
-            return table.replace_schema_metadata()
-    except PermissionError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except MemoryError:
-        raise
-    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
-        state = "missing" if isinstance(error, FileNotFoundError) else "damaged"
-        raise NetsimError(f"{path} is {state}; run the study again into the same folder to redo that drop") from None
+            if None in names.values() and not is_as_written(file, self.path, drop, table):
+                if read_record(self.path, drop) is None:
+                    raise damaged(drop.file(self.path, MARKER))
+                raise ValueError("it lacks a column through damage, not through its age")
+            return conform(rows, names, schema)
 
 
 def _listed(values: Any) -> list[Any]:

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 import pyarrow as pa
@@ -88,7 +88,7 @@ class _TableFile:
         with writing(self.path.parent):
             if self._writer is None:
                 self._sink = _Sink(self.path)
-                self._writer = _parquet_writer(self._sink, table.schema)
+                self._writer = parquet_writer(self._sink, table.schema)
             self._writer.write_table(table)
 
     def close(self, rows: Rows, metadata: dict[bytes, str] | None = None) -> dict[str, int]:
@@ -119,7 +119,7 @@ def _constant(key: Key, count: int) -> pa.Array:
     return pa.repeat(pa.scalar(key.value, key.type), count)
 
 
-def _parquet_writer(sink: _Sink, schema: pa.Schema) -> pq.ParquetWriter:
+def parquet_writer(sink: _Sink | BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
     text = [field.name for field in schema if field.type == pa.string() or pa.types.is_dictionary(field.type)]
     return pq.ParquetWriter(
         sink,

@@ -4,19 +4,13 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from campaign_kit import assert_same_tables, run, stamps
+from campaign_kit import assert_same_tables, edit_manifest, run, stamps
 
 import netsim
 from netsim import InputError, NetsimWarning
-from netsim.store._upkeep import locked
+from netsim.store._lock import locked
 
 SWEEP = {"sweep.backhaul.latency_ms": [0, 1]}
-
-
-def edit_manifest(folder, change):
-    manifest = json.loads((folder / "manifest.json").read_text())
-    change(manifest)
-    (folder / "manifest.json").write_text(json.dumps(manifest))
 
 
 def test_an_extended_study_equals_one_run_whole_and_redoes_nothing(tmp_path):
@@ -113,8 +107,8 @@ def test_a_plug_in_s_version_and_the_fallback_s_code_count(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     run(tmp_path)
-    edit_manifest(tmp_path, lambda manifest: manifest.update(format_version=2))
-    with pytest.raises(InputError, match="format version 2"):
+    edit_manifest(tmp_path, lambda manifest: manifest.update(format_version=3))
+    with pytest.raises(InputError, match="format version 3"):
         run(tmp_path)
 
 

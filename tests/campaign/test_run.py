@@ -150,7 +150,7 @@ def test_the_manifest_and_each_drop_say_how_they_were_made(tmp_path):
         run(tmp_path / "timed", {"drops": 1, "sweep.cloud.measure_compute": [False, True]})
     run(tmp_path / "plain")
     timed, plain = (json.loads((tmp_path / name / "manifest.json").read_text()) for name in ("timed", "plain"))
-    assert (timed["reproducible"], plain["reproducible"], plain["format_version"]) == (False, True, 1)
+    assert (timed["reproducible"], plain["reproducible"], plain["format_version"]) == (False, True, 2)
     assert plain["versions"]["netsim"] == netsim.__version__
     assert netsim.Scenario(**plain["scenario"]).model_dump() == tiny().model_dump()
     record = json.loads(pq.read_metadata(next(tmp_path.glob("plain/users/*"))).metadata[b"netsim"])

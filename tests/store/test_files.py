@@ -7,11 +7,13 @@ import pytest
 
 from netsim import InputError, NetsimError
 from netsim.store import _writer
+from netsim.store._columns import columns_entry
 from netsim.store._layout import DropId
 from netsim.store._manifest import write_manifest
 from netsim.store._reader import Folder
+from netsim.store._record import damaged_files
 from netsim.store._rows import Rows, drop_keys
-from netsim.store._upkeep import clear_leftovers, commit, damaged_files, make_table_folders
+from netsim.store._upkeep import clear_leftovers, commit, make_table_folders
 from netsim.store._writer import DropWriter
 
 TABLES = ["users", "slots", "streams"]
@@ -39,7 +41,7 @@ def folder(tmp_path):
     points = [{"values": values, "tables": TABLES} for values in VALUES]
     allocators = [{"label": label} for label in LABELS]
     manifest = {"scenario": {}, "versions": {}, "swept": SWEPT, "points": points, "allocators": allocators}
-    write_manifest(tmp_path, manifest)
+    write_manifest(tmp_path, manifest | {"columns": columns_entry(manifest)})
     make_table_folders(tmp_path, TABLES)
     for index in np.ndindex(2, 2, 2):
         write(tmp_path, DropId(*index))
@@ -186,7 +188,7 @@ def test_a_file_of_another_drop_is_damage(folder):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({"format_version": 2}), "format version 2, but this netsim reads up to 1; upgrade"),
+        (json.dumps({"format_version": 3}), "format version 3, but this netsim reads up to 2; upgrade"),
         ('{"format_ver', "manifest.json is damaged"),
         ('{"format_version": 1}', "manifest.json is damaged"),
         ('{"name": "a web app"}', "not a result folder"),

@@ -4,8 +4,9 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from campaign_kit import stamps
+from campaign_kit import contents, stamps
 
 import netsim
 
@@ -49,5 +50,21 @@ def test_it_can_be_extended(tmp_path):
     out = shutil.copytree(EXAMPLE, tmp_path / "out")
     before, scenario = stamps(out), netsim.load(out).scenario | {"allocators": ["zero-forcing"]}
     results = netsim.run(scenario, out, jobs=1, progress=False, accept_code_changes=True)
-    assert before.items() < stamps(out).items()
     assert list(results.summary()["allocator"]) == [LABEL, "zero-forcing"] * 2
+    for name in TABLES:
+        was, now = pd.read_parquet(EXAMPLE / name), pd.read_parquet(out / name)
+        pd.testing.assert_frame_equal(now, results[name])
+        kept = now[now["allocator"] == LABEL].reset_index(drop=True)
+        pd.testing.assert_frame_equal(kept[was.columns], was, check_exact=True, check_dtype=False)
+        assert kept.drop(columns=was.columns).isna().all(axis=None)
+        if name != "users" and list(now) == list(was):
+            assert all(stamps(out)[path] == before[path] for path in before if path.parent.name == name)
+    assert list(results.base_stations["bandwidth_mhz"].fillna(-1)) == [-1, 20, -1, 20]
+
+
+def test_later_columns_are_null_and_opening_writes_nothing(tmp_path):
+    out = shutil.copytree(EXAMPLE, tmp_path / "out")
+    results = netsim.load(out)
+    assert results.slots[["busy_share", "late_share", "late_ms"]].isna().all(axis=None)
+    assert list(results.table("base_stations", "bandwidth_mhz")["bandwidth_mhz"].isna()) == [True, True]
+    assert contents(out) == contents(EXAMPLE)
