@@ -70,13 +70,19 @@ def _take(lease: SoftFileLease, folder: Path, say: Callable[[str], None]) -> Non
         return
     say(f"Another run holds {folder}, or was killed. Waiting up to {LEASE_S:.0f} s for a sign of life.")
     first = _renewed_at(folder)
-    try:
-        lease.acquire(timeout=2 * LEASE_S, cancel_check=lambda: _renewed_at(folder) not in (first, None))
-    except Timeout:
-        raise InputError(
-            f"{_busy(folder)}. A killed run frees it within {LEASE_S:.0f} s; if no run is alive on any host and this"
-            f" message stays, delete {folder / LEASE}"
-        ) from None
+    for _ in range(2):
+        with suppress(Timeout):
+            lease.acquire(timeout=1.2 * LEASE_S, cancel_check=lambda: _renewed_at(folder) not in (first, None))
+            return
+        if _renewed_at(folder) != first:
+            break
+        with suppress(FileNotFoundError):
+            if not (folder / LEASE).stat().st_size:  # a power cut leaves it so, and filelock never takes that over
+                (folder / LEASE).unlink()
+    raise InputError(
+        f"{_busy(folder)}. A killed run frees it within {LEASE_S:.0f} s; if no run is alive on any host and this"
+        f" message stays, delete {folder / LEASE}"
+    )
 
 
 def _renewed_at(folder: Path) -> int | None:

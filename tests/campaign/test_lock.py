@@ -51,6 +51,14 @@ def test_a_run_killed_on_another_host_is_waited_out(tmp_path, monkeypatch, capsy
     assert not (tmp_path / ".lease").exists()
 
 
+@pytest.mark.parametrize("kept", [0, 20])
+def test_a_lease_that_a_power_cut_truncated_expires_too(tmp_path, monkeypatch, left_lease, kept):
+    monkeypatch.setattr(_lock, "LEASE_S", 2.0 if kept else LEASE_S)  # filelock gives a partial one 2 s
+    monkeypatch.setattr(_lock, "RENEW_S", 0.1)
+    (tmp_path / ".lease").write_bytes(left_lease[:kept])
+    assert len(run(tmp_path).users) == 8
+
+
 @without_flock
 @pytest.mark.parametrize("holder_has_flock", [False, True])
 def test_a_live_run_keeps_others_out(tmp_path, monkeypatch, code, holder_has_flock):
