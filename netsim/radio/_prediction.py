@@ -113,12 +113,13 @@ class WienerPredictor:
         error = power * wiener.error
         if ahead_slots and slot % self._period_slots == 0 and len(source.unchecked) < _CHECKED:
             source.unchecked[slot // self._period_slots] = channels.take(source.picked) * source.scale, error
-        error = min(error * self._surprise, max(error, power))
+        repeating = self._noise / self._count - self._white_error  # passes for channel, so no check can rule it out
+        error = min(max(error * self._surprise, min(error, repeating)), max(error, power))
         return channels, np.where(source.reported, source.gain * error, source.variance)
 
     def _check(self, source: _Source, period: int, sample: np.ndarray, noise: float) -> None:
         """The fitted spectrum misjudges small errors, so later claims are scaled by how earlier ones turned out."""
-        if period in source.unchecked and noise <= self._white_error:  # an error that repeats would pass for channel
+        if period in source.unchecked:
             predicted, error = source.unchecked[period]
             miss, claimed = sample - predicted, max(error + noise, 1e-30)
             ratio = min(float(np.vdot(miss, miss).real) / sample.size / claimed, _MOST_SURPRISE)

@@ -1,6 +1,8 @@
+import re
 import warnings
 
 import pytest
+from drops import drop
 
 import netsim
 
@@ -49,6 +51,25 @@ def test_sound_settings_bring_no_warning(values):
 def test_misleading_settings_bring_one_warning(values, words):
     (text,) = advice(values)
     assert words in text
+
+
+@pytest.mark.parametrize(
+    ("backhaul", "share"),
+    [
+        ({"latency_ms": 0.95, "jitter_ms": 0.2}, 0.75),
+        ({"latency_ms": 0.5, "jitter_ms": 1}, 0.5),
+        ({"latency_ms": [0.9] + 6 * [0.1], "jitter_ms": 0.4}, 0.75 / 7),
+        ({"latency_ms": 0.95, "capacity_mbps": 4}, 1),
+    ],
+)
+def test_late_decisions_are_foretold_with_the_margin_that_mends_them(backhaul, share):
+    values = {"slots": 300, "warmup_slots": 20, "backhaul": backhaul}
+    (text,) = advice(values)
+    assert f"{share:.0%} of the decisions will be late" in text
+    assert drop(QUIET | values, "matched-filter").slots.late_share[20:].mean() == pytest.approx(share, abs=0.03)
+    values["cloud.margin_ms"] = float(re.search(r"margin_ms = ([\d.]*\d)", text)[1])
+    assert advice(values) == []
+    assert not drop(QUIET | values, "matched-filter").slots.query("not warmup").fallback_share.any()
 
 
 def test_the_backhaul_is_moot_for_a_local_scheduler():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from drops import by_slot, drop
+from drops import by_slot, drop, spied
 from radio_cases import users_at
 
 # TS 38.214, Table 5.1.3.1-2: spectral efficiency.
@@ -58,6 +58,49 @@ def test_the_outer_loop_meets_its_target_within_one_point(target, values):
     values = OLLA | values | {"link.target_bler": target, "slots": 1500, "log.tables": []}
     slots = drop(values, {"name": "fp-hungarian", "iterations": 3}).slots.query("not warmup")
     assert slots.block_errors.sum() / slots.blocks.sum() == pytest.approx(target, abs=0.01)
+
+
+STALE = OLLA | {"backhaul.latency_ms": 2, "channel.speed_kmh": 10, "log.tables": ["streams"]}
+
+
+def test_slots_without_traffic_teach_the_loop_nothing():
+    values = {"network.sites": 1, "network.users_per_cell": 1, "slots": 20_000, "channel.speed_kmh": 30}
+    values |= {"traffic.model": "ftp3", "traffic.file_kb": 0.1, "traffic.arrivals_per_s": 15}
+    streams = drop(STALE | values, "matched-filter").streams
+    assert len(streams) < 0.02 * 20_000
+    assert streams.block_error[100:].mean() == pytest.approx(0.1, abs=0.03)
+
+
+def test_the_loop_settles_on_stale_csi_within_a_short_warm_up():
+    streams = drop(STALE | {"slots": 150, "network.users_per_cell": 10}, "fp-hungarian").streams
+    assert streams.query("slot < 10").block_error.mean() > 0.4
+    assert streams.query("slot >= 50").block_error.mean() == pytest.approx(0.1, abs=0.02)
+
+
+def test_the_cloud_expects_the_averages_that_come_about():
+    spy, results = spied(OLLA | {"slots": 300, "backhaul.latency_ms": 3, "channel.speed_kmh": 1})
+    expected = np.array([spy.problems[slot].average_rate_mbps for slot in range(100, 300)])
+    assert expected.mean() == pytest.approx(by_slot(results, "pf_average_mbps")[99:299].mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("allocator", ["fp-hungarian", "fp-plus", "zero-forcing"])
+@pytest.mark.parametrize(("constraint", "efficiency"), [("joint", EFFICIENCY[0]), ("per-band", 0)])
+def test_a_user_in_coverage_only_on_pooled_power_is_served(allocator, constraint, efficiency, tmp_path):
+    snr = 0.35 * (2 ** EFFICIENCY[0] - 1)  # on one band's power; 1.4 times the lowest MCS's on that of four
+    far_m = 0.392 * (4 * 10 ** ((43 + 92) / 10) / snr) ** (1 / 3.76)
+    values = {"slots": 30, "link.step_db": 1e-12, "radio.bands": 4, "radio.power_constraint": constraint}
+    results = drop(ALONE | values | {"network.users_file": users_at(tmp_path, (far_m, 0))}, allocator)
+    assert results.users.mean_rate_mbps.item() == pytest.approx(20 * efficiency, abs=0.01)
+
+
+def test_a_user_who_always_fails_does_not_starve_its_cell(tmp_path):
+    # The first BS takes no account of the second, whose one beam drowns the user next to it.
+    (sites := tmp_path / "sites.csv").write_text("x_m,y_m,tx_power_dbm\n0,0,20\n600,0,60\n")
+    network = {"sites_file": sites, "antennas": 1, "users_file": users_at(tmp_path, (290, 0), (-20, 0), (700, 0))}
+    values = OLLA | {"slots": 600, "channel.fading": "none", "network": network, "backhaul.loss": [0, 1]}
+    results = drop(values | {"backhaul.fallback": "matched-filter"}, "fp-hungarian")
+    assert results.users.mean_rate_mbps[0] == 0
+    assert (results.streams.query("bs == 0 and slot >= 200").user == 1).mean() > 0.9
 
 
 @pytest.mark.parametrize("runs_at", ["cloud", "bs"])

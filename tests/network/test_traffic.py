@@ -58,6 +58,19 @@ def test_buffer_status_reaches_the_cloud_with_the_delay_of_csi():
     assert wanted == np.flatnonzero(by_slot(results, "rate_mbps")).tolist()
 
 
+@pytest.mark.parametrize("feedback_ms", [0, 3])
+@pytest.mark.parametrize("link", [{}, {"adaptation": "olla", "step_db": 1e-12}], ids=["ideal", "olla"])
+def test_the_cloud_plans_no_slot_for_an_empty_queue_and_idles_none_that_it_could_know_of(link, feedback_ms):
+    values = {"traffic.model": "ftp3", "traffic.file_kb": 2, "traffic.arrivals_per_s": 300, "slots": 600, "link": link}
+    values |= {"backhaul.latency_ms": 2, "backhaul.fallback": "silent", "csi.feedback_ms": feedback_ms}
+    spy, results = spied(ONE_LINK | values, "matched-filter")
+    planned = [slot for slot, problem in spy.problems.items() if problem.weights.item() > 0]
+    assert len(planned) > 50
+    assert planned == np.flatnonzero(by_slot(results, "rate_mbps")).tolist()
+    files = results.files.query("finished and arrived_ms > 10")
+    assert (files.delay_ms < 6).all()  # a slot's wait at most, the round trip, and one slot on the air
+
+
 def test_a_beam_with_nothing_to_carry_is_not_sent():
     results = drop(FTP | {"backhaul.loss": 0.5, "traffic.arrivals_per_s": 20}, "matched-filter")
     rates = by_slot(results, "rate_mbps")

@@ -59,6 +59,30 @@ def test_it_copes_with_lost_and_reordered_reports(trouble):
     assert claimed_db == pytest.approx(real_db, abs=2)
 
 
+def test_reordered_reports_teach_it_which_way_the_phase_turns():
+    channels = gaussian_process(lambda lag: 0.99 ** abs(lag) * np.exp(0.7j * lag))
+    real_db, _ = errors_db(channels, 3, jitter=4)
+    assert real_db < 10 * np.log10(1 - 0.99**14)  # the least error if every report took the longest
+
+
+@pytest.mark.parametrize("speed_kmh", [3, 15])
+def test_a_full_link_that_drops_every_second_report_is_like_a_longer_period(speed_kmh):
+    values = {"slots": 200, "network.sites": 1, "network.users_per_cell": 20, "network.antennas": 8, "log.tables": []}
+    values["channel.speed_kmh"] = speed_kmh
+    truth = spied(values, "matched-filter")[0].problems
+
+    def errors(more):
+        late = {"backhaul.latency_ms": 1, "cloud.margin_ms": 1, "csi.prediction": "wiener", "csi.estimation_snr_db": 30}
+        seen = [each for each in spied(values | late | more, "matched-filter")[0].problems.values() if each.slot >= 100]
+        real = [abs(each.channels - truth[each.slot].channels) ** 2 / each.gain[..., None] for each in seen]
+        return np.mean(real), np.mean([each.error_variance / each.gain for each in seen])
+
+    link = {"backhaul.capacity_mbps": 6, "backhaul.queue_ms": 0.5}
+    real, claimed = errors(link)
+    assert claimed == pytest.approx(real, rel=0.3)
+    assert real < 1.5 * errors(link | {"csi.period_slots": 2})[0]
+
+
 def test_it_learns_a_correlation_that_is_not_jakes():
     real_db, _ = errors_db(gaussian_process(lambda lag: 0.95 ** abs(lag) * np.exp(0.7j * lag)), 3)
     assert real_db == pytest.approx(10 * np.log10(1 - 0.95**6), abs=0.3)

@@ -1,0 +1,94 @@
+"""Every feature of a scenario, and seeded rows of them in which each pair of choices meets. New features go here."""
+
+import itertools
+import random
+
+import numpy as np
+import pytest
+from drops import ALL_TABLES
+from scipy.special import j0
+
+BASE = {"network.users_per_cell": 2, "network.antennas": 2, "network.isd_m": 1000, "log.tables": ALL_TABLES}
+FEATURES = {
+    "layout": {
+        "cell": {"network.sites": 1},
+        "hexagons": {"network.sites": 7, "channel.shadowing_db": 4},
+        "uma": {"network.sites": 1, "network.sectors": 3, "network.isd_m": 300, "channel.path_loss": "uma"},
+    },
+    "fading": {"rayleigh": {}, "rician": {"channel.rician_k_db": 3, "channel.antenna_correlation": 0.5}, "file": {}},
+    "speed": {"slow": {"channel.speed_kmh": 5}, "fast": {"channel.speed_kmh": 25}},
+    "bands": {
+        "": {},
+        "joint": {"radio.bands": 2},
+        "per-band": {"radio.bands": 2, "radio.power_constraint": "per-band"},
+    },
+    "tti": {"": {}, "half": {"tti_ms": 0.5}},
+    "period": {"": {}, "period": {"csi.period_slots": 2}},
+    "feedback": {"": {}, "feedback": {"csi.feedback_ms": 1.5}},
+    "noise": {"": {}, "noise": {"csi.estimation_snr_db": 5}},
+    "rounding": {"": {}, "rounding": {"csi.quantization_bits": 4}},
+    "strongest": {"": {}, "strongest": {"csi.strongest_cells": 2}},
+    "prediction": {"": {}, "wiener": {"csi.prediction": "wiener"}},
+    "latency": {"": {}, "latency": {"backhaul.latency_ms": 1.25}},
+    "jitter": {"": {}, "jitter": {"backhaul.jitter_ms": 2, "cloud.margin_ms": 2.5}},
+    "link": {"": {}, "loss": {"backhaul.loss": 0.2}, "full": {"backhaul.queue_ms": 0.5}},
+    "fallback": {"hold": {}, "silent": {"backhaul.fallback": "silent"}, "own": {"backhaul.fallback": "zero-forcing"}},
+    "compute": {"": {}, "compute": {"cloud.compute_ms": 1.5}, "busy": {"cloud.compute_ms": 1.5, "cloud.workers": 1}},
+    "objective": {"": {}, "sum-rate": {"cloud.objective": "sum-rate"}},
+    "adaptation": {"": {}, "olla": {"link.adaptation": "olla", "link.gap_db": 2}},
+    "traffic": {"": {}, "files": {"traffic.model": "ftp3", "traffic.file_kb": 3, "traffic.arrivals_per_s": 400}},
+    "allocator": {"fp-hungarian": {}, "fp-plus": {}, "zero-forcing": {}},
+    "place": {"cloud": {}, "bs": {}},
+}
+EVERY_DECISION_ARRIVES = {"link": [""], "compute": ["", "compute"], "place": ["cloud"]}
+
+
+def rows(**allowed):
+    """Choices of all features, in which every two allowed choices meet."""
+    choices = {feature: allowed.get(feature, list(known)) for feature, known in FEATURES.items()}
+    every = [(feature, choice) for feature in choices for choice in choices[feature]]
+    unmet = {(one, other) for one, other in itertools.combinations(every, 2) if one[0] != other[0]}
+    rng = random.Random(0)
+    while unmet:
+        tries = [{key: rng.choice(known) for key, known in choices.items()} | dict(min(unmet)) for _ in range(100)]
+        best = max(tries, key=lambda row: len(unmet.intersection(itertools.combinations(row.items(), 2))))
+        unmet.difference_update(itertools.combinations(best.items(), 2))
+        yield best
+
+
+def over_pairs(**allowed):
+    return pytest.mark.parametrize("row", list(rows(**allowed)), ids=lambda row: ",".join(filter(None, row.values())))
+
+
+def settings(row, folder, slots, changes=None):
+    """The scenario values of a row."""
+    values = BASE | {"slots": slots}
+    for feature, choice in row.items():
+        values |= FEATURES[feature][choice]
+    values |= changes or {}
+    sectors, bands = values.get("network.sectors", 1), values.get("radio.bands", 1)
+    cells, tti_ms = values["network.sites"] * sectors, values.get("tti_ms", 1)
+    values["csi.strongest_cells"] = min(values.get("csi.strongest_cells", cells), cells)
+    if row["link"] == "full":  # about two thirds of what whole reports take
+        site_bits = sectors * (400 + 256 * bands * cells)
+        values |= {"backhaul.capacity_mbps": site_bits / tti_ms / 1500, "cloud.margin_ms": 4}
+    if row["fading"] == "file":
+        cycles = values.pop("channel.speed_kmh") / 3.6 * 2e9 / 299_792_458 * tti_ms / 1000
+        values["channel.file"] = channel_file(folder, cycles, (slots, bands, cells, 2 * cells, 2))
+    return values
+
+
+def channel_file(folder, cycles, shape):
+    """Jakes fading at `cycles` a slot, in which each BS is 10 dB the strongest for two users."""
+    slots, _, cells, users, _ = shape
+    powers, vectors = np.linalg.eigh(j0(2 * np.pi * cycles * np.subtract.outer(range(slots), range(slots))))
+    white = np.random.default_rng(0).standard_normal((slots, np.prod(shape[1:]), 2)) @ [1, 1j] / 2**0.5
+    fading = (vectors * np.sqrt(np.where(powers > 1e-9, powers, 0)) @ white).reshape(shape)
+    gain = 1e-13 * np.where(np.arange(cells)[:, None] == np.arange(users) // 2, 10, 1 / cells)
+    np.save(path := folder / "channels.npy", fading * np.sqrt(gain)[..., None])
+    return path
+
+
+def allocator_of(row, name=None):
+    options = {"iterations": 2} if name is None and row["allocator"] != "zero-forcing" else {}
+    return {"name": name or row["allocator"], "runs_at": row["place"], **options}

@@ -1,0 +1,127 @@
+"""What must hold wherever two features meet."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from drops import Spy, by_slot, drop
+from pairs import EVERY_DECISION_ARRIVES, FEATURES, allocator_of, over_pairs, rows, settings
+
+from netsim.allocators import Allocation
+
+TOP_MCS = 27
+RADIO = ("slots", "tti_ms", "network.", "radio.", "channel.")
+
+
+class Watcher(Spy):
+    """Sends nothing, for speed."""
+
+    def allocate(self, problem):
+        self.problems[problem.slot] = problem
+        return Allocation(beams=np.zeros(problem.channels[:, 0].shape, complex))
+
+
+def test_the_rows_hold_every_pair_of_choices():
+    table = pd.DataFrame(rows())
+    for one, other in itertools.combinations(FEATURES, 2):
+        assert table.groupby([one, other]).ngroups == len(FEATURES[one]) * len(FEATURES[other])
+
+
+@over_pairs(prediction=["wiener"])
+def test_the_csi_error_that_a_scheduler_is_told_is_the_real_one(row, tmp_path):
+    values, truth, watchers = settings(row, tmp_path, 300), Watcher(), []
+
+    def watch():
+        watchers.append(Watcher())
+        return watchers[-1]
+
+    users = drop({key: value for key, value in values.items() if key.startswith(RADIO)}, truth).users
+    drop(values, allocator_of(row, watch))
+    views = [(slice(None), slice(None))]
+    if row["place"] == "bs":
+        views = [(slice(bs, bs + 1), users.user[users.bs == bs].to_numpy()) for bs in sorted(set(users.bs))]
+    real, told = [], []
+    for watcher, (cells, mine) in zip([each for each in watchers if each.problems], views, strict=True):
+        for problem in (problem for slot, problem in watcher.problems.items() if slot >= 100):
+            miss = abs(problem.channels - truth.problems[problem.slot].channels[:, cells][:, :, mine]) ** 2
+            own = problem.serving, np.arange(problem.serving.size)
+            real += list((miss.mean(axis=(0, 3)) / problem.gain)[own])
+            told += list((problem.error_variance / problem.gain)[own])
+    assert 0.5 < (np.mean(told) + 1e-4) / (np.mean(real) + 1e-4) < 2  # errors under -40 dB are not told apart
+
+
+@over_pairs(noise=["noise"], **EVERY_DECISION_ARRIVES)
+def test_noisy_csi_that_has_not_aged_promises_no_more_than_it_gives(row, tmp_path):
+    values = settings(row, tmp_path, 60, {"channel.speed_kmh": 0})
+    streams = pd.concat(drop(values, allocator_of(row), number).streams for number in range(3)).query("slot >= 20")
+    assert (streams.expected_sinr_db - streams.sinr_db).mean() < 1.5
+
+
+@over_pairs(traffic=["files"], noise=[""], rounding=[""], strongest=[""], **EVERY_DECISION_ARRIVES)
+def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
+    # Rates are as expected if the channel and the back-off stand still, and no BS schedules by itself.
+    values = settings(row, tmp_path, 120, {"channel.speed_kmh": 0, "link.step_db": 1e-12})
+    spy = Spy(row["allocator"])
+    results = drop(values, spy)
+    tti_ms, files = values.get("tti_ms", 1), results.files
+    sent = np.round(by_slot(results, "rate_mbps") * tti_ms * 1000)
+    arrived = np.zeros((121, sent.shape[1]))
+    np.add.at(arrived, (np.ceil(files.arrived_ms / tti_ms).astype(int), files.user), files.size_bits)
+    waiting = (arrived[:-1] - sent).cumsum(axis=0) + sent
+    led = (results.bs_slots.source == "cloud").groupby(results.bs_slots.slot).all()
+    slots = range(led.idxmax() + 20, 120)  # the cloud has heard of what the fallback sent at the start
+    believed = np.array([spy.problems[slot].backlog_bits for slot in slots])
+    assert believed.any()
+    assert (believed <= waiting[slots]).all()
+
+
+@over_pairs(adaptation=["olla"])
+def test_the_error_rate_settles_at_its_target_except_at_the_ends_of_the_table(row, tmp_path):
+    slots = 1400 if row["compute"] == "busy" and row["place"] == "cloud" else 600  # for as many blocks to learn from
+    values = settings(row, tmp_path, slots, {"log.tables": ["streams"]})
+    streams = drop(values, allocator_of(row)).streams.query(f"slot >= {slots // 2}")
+    mcs = streams.groupby("user").mcs
+    could_rise, could_fall = mcs.transform("median") < TOP_MCS, mcs.transform("median") > 0
+    assert len(streams) > 200
+    assert streams.block_error[could_rise].sum() >= 0.07 * could_rise.sum()
+    assert streams.block_error[could_fall].sum() <= 0.13 * could_fall.sum()
+
+
+@over_pairs()
+def test_no_bit_is_made_or_lost_and_no_bs_sends_what_it_may_not(row, tmp_path):
+    values = settings(row, tmp_path, 60)
+    results = drop(values, allocator_of(row))
+    streams, sent_bits = results.streams, by_slot(results, "rate_mbps") * values.get("tti_ms", 1) * 1000
+    capacity = (20 * np.log2(1 + 10 ** (streams.sinr_db / 10))).groupby([streams.slot, streams.user]).sum()
+    rates = results.user_slots.set_index(["slot", "user"]).rate_mbps
+    assert rates.any()
+    assert (rates <= capacity.reindex(rates.index, fill_value=0) * (1 + 1e-6) + 1e-6).all()
+    if row["traffic"]:
+        delivered = np.bincount(results.files.user, results.files.delivered_bits, sent_bits.shape[1])
+        assert delivered.tolist() == np.round(sent_bits).sum(axis=0).tolist()
+    pooled = row["bands"] == "joint"
+    power_w = streams.groupby(["slot", "bs"] if pooled else ["slot", "bs", "band"]).power_w.sum()
+    assert power_w.max() <= (1 + pooled) * 10**1.3 * (1 + 1e-6)
+    assert not results.bs_slots.query("source == 'idle'").power_w.any()
+
+
+@over_pairs(fading=["rayleigh", "rician"])
+def test_a_longer_run_starts_as_a_shorter_one_does(row, tmp_path):
+    short, long = (drop(settings(row, tmp_path, slots), allocator_of(row)) for slots in (40, 60))
+    assert by_slot(short, "rate_mbps") == pytest.approx(by_slot(long, "rate_mbps")[:40], rel=1e-6, abs=1e-6)
+
+
+@over_pairs()
+def test_a_feature_at_its_neutral_value_changes_nothing(row, tmp_path):
+    values = settings(row, tmp_path, 50)
+    sites = values["network.sites"]
+    same = {"cloud.workers": 1000} | values
+    same |= {key: [values.get(key, 0)] * sites for key in ("backhaul.latency_ms", "backhaul.loss")}
+    if not row["bands"]:
+        same["radio.power_constraint"] = "per-band"
+    if not row["strongest"]:
+        same["csi.strongest_cells"] = None
+    plain, neutral = (by_slot(drop(each, allocator_of(row)), "rate_mbps") for each in (values, same))
+    assert plain.any()
+    assert (plain == neutral).all()
