@@ -16,9 +16,36 @@ def read_only(array: np.ndarray) -> np.ndarray:
 
 
 def frozen(name: str, value: Any, dtype: type) -> np.ndarray:
-    """`value` as a read-only, C-ordered array of `dtype`: itself if it is one already, or else a copy."""
-    if type(value) is np.ndarray and value.dtype == dtype and value.flags.c_contiguous and not value.flags.writeable:
-        return value
+    """`value` as a C-ordered array of `dtype` that cannot change: itself if it is one already, or else a copy."""
+    return value if _is_plain(value, dtype) and _is_locked(value) else read_only(_copy(name, value, dtype))
+
+
+def borrowed(name: str, value: Any, dtype: type) -> np.ndarray:
+    """Like `frozen`, for an array that is not kept: it may share its memory with a writable one."""
+    return read_only(value.view() if _is_plain(value, dtype) else _copy(name, value, dtype))
+
+
+def detached(value: Any) -> Any:
+    """A read-only copy of an array that is read-only, yet may change through its base. Anything else as it is."""
+    if isinstance(value, np.ndarray) and not value.flags.writeable and not _is_locked(value):
+        return read_only(value.copy())
+    return value
+
+
+def _is_plain(value: Any, dtype: type) -> bool:
+    return type(value) is np.ndarray and value.dtype == dtype and value.flags.c_contiguous
+
+
+def _is_locked(array: Any) -> bool:
+    """Read-only down to the array that owns the memory. Memory of another kind, such as a mapped file, may change."""
+    while isinstance(array, np.ndarray) and not array.flags.writeable:
+        if array.flags.owndata:
+            return True
+        array = array.base
+    return False
+
+
+def _copy(name: str, value: Any, dtype: type) -> np.ndarray:
     kinds, meaning = _ACCEPTED[np.dtype(dtype).kind]
     try:
         array = np.asarray(value)
@@ -26,7 +53,7 @@ def frozen(name: str, value: Any, dtype: type) -> np.ndarray:
         raise InputError(f"{name} must be an array of {meaning}: {error}") from None
     if array.dtype.kind not in kinds and array.size:
         raise InputError(f"{name} must hold {meaning}, found {array.dtype if array.ndim else repr(value)}.")
-    return read_only(np.array(array, dtype, order="C"))
+    return np.array(array, dtype, order="C")
 
 
 def non_negative(

@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from netsim._errors import InputError, NetsimError
-from netsim.allocators._arrays import all_finite, frozen, read_only
+from netsim.allocators._arrays import all_finite, borrowed, read_only
 from netsim.allocators._interface import Allocation
 from netsim.allocators._problem import Problem
 
@@ -29,7 +29,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     _check_history(allocation.objective_history)
     _check_metrics(allocation.metrics)
     beams = _well_formed_copy(problem, allocation.beams)
-    sinr = problem.sinr(read_only(beams.view()))
+    sinr = problem.sinr(beams)
 
     parts = beams.view(np.float64)
     power_w = np.einsum("fum,fum->fu", parts, parts)
@@ -37,7 +37,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     beams[dying] = 0
     if np.count_nonzero(power_w[dying]):
         power_w[dying] = 0
-        sinr = problem.sinr(read_only(beams.view()))
+        sinr = problem.sinr(beams)
 
     band, user = power_w.nonzero()
     bands, cells, _, antennas = problem.channels.shape
@@ -57,7 +57,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
 
 def _well_formed_copy(problem: Problem, value: np.ndarray) -> np.ndarray:
     try:
-        beams = frozen("beams", value, np.complex128).copy()
+        beams = borrowed("beams", value, np.complex128).copy()
     except InputError as error:
         raise InvalidDecision(str(error)) from None
     bands, _, users, antennas = problem.channels.shape
@@ -89,7 +89,7 @@ def _check_history(history: object) -> None:
     if history is None:
         return
     try:
-        values = frozen("objective_history", history, np.float64)
+        values = borrowed("objective_history", history, np.float64)
     except InputError as error:
         raise InvalidDecision(str(error)) from None
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from netsim.allocators._arrays import detached
 from netsim.allocators._problem import Problem
 
 
@@ -24,6 +25,7 @@ class Allocation:
     metrics: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        vars(self).update(beams=detached(self.beams), objective_history=detached(self.objective_history))
         if self.metrics is None:
             object.__setattr__(self, "metrics", {})
 
@@ -35,6 +37,9 @@ class Feedback:
     slot: int
     users: np.ndarray
     rate_mbps: np.ndarray
+
+    def __post_init__(self) -> None:
+        vars(self).update(users=detached(self.users), rate_mbps=detached(self.rate_mbps))
 
 
 @runtime_checkable

@@ -15,8 +15,8 @@ from netsim.allocators._options import integer, number
 class Problem:
     """Maximise Σ weights · rates over the beams, within each BS's power and number of antennas.
 
-    Every array is held read-only. A writable one is copied; a read-only one is taken as a promise that it will
-    not change. `dataclasses.replace` makes a changed copy.
+    Every array is held read-only. It is copied unless both it and the array that owns its memory are read-only,
+    which is taken as a promise that it will not change. `dataclasses.replace` makes a changed copy.
 
     Attributes:
         channels: complex amplitude gains [band, bs, user, antenna]. A user receives beam v as hᴴv.

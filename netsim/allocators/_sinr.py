@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import frozen, read_only
+from netsim.allocators._arrays import borrowed, read_only
 from netsim.allocators._compile import compiled
 
 _NO_ERROR = read_only(np.zeros((0, 0)))
@@ -23,7 +23,7 @@ def stream_sinr(
     `error_variance` [bs, user]. The cost grows with the number of non-zero beams, not of users.
     """
     bands, cells, users, antennas = channels.shape
-    beams = frozen("beams", beams, np.complex128)
+    beams = borrowed("beams", beams, np.complex128)
     expected = [("beams", beams, (bands, users, antennas)), ("serving", serving, (users,))]
     expected.append(("noise_w", noise_w, (bands, users)))
     if error_variance is not None:

@@ -7,7 +7,7 @@ import pytest
 import reference_fp
 from reference_problems import network, rayleigh
 
-from netsim import InputError, Problem
+from netsim import Allocation, Feedback, InputError, Problem
 from netsim.allocators._sinr import _sinr, stream_sinr
 
 
@@ -69,6 +69,50 @@ def test_later_writes_by_the_caller_change_nothing():
         problem.weights = weights
 
 
+def locked(array):
+    array.setflags(write=False)
+    return array
+
+
+VIEWS = {
+    "broadcast": lambda array: np.broadcast_to(array, array.shape),
+    "view of a locked view": lambda array: locked(array.view())[...],
+    "strided": lambda array: np.lib.stride_tricks.as_strided(array, writeable=False),
+    "buffer": lambda array: np.frombuffer(array.data.toreadonly(), array.dtype).reshape(array.shape),
+}
+
+
+@pytest.mark.parametrize("view", VIEWS.values(), ids=VIEWS)
+def test_a_read_only_view_of_a_writable_buffer_is_copied(view):
+    buffers = {"channels": np.ones((2, 2, 3, 4), complex), "serving": np.ones(3, np.int64), "power_w": np.ones(2)}
+    buffers |= {name: np.ones((2, 3)) for name in ("noise_w", "error_variance", "gain")}
+    buffers |= {name: np.ones(3) for name in ("weights", "csi_age_ms", "average_rate_mbps", "backlog_bits")}
+    views = {name: view(buffer) for name, buffer in buffers.items()}
+    holders = [
+        Problem(**views),
+        Allocation(beams=views["channels"][0], objective_history=views["weights"]),
+        Feedback(slot=0, users=views["serving"], rate_mbps=views["weights"]),
+    ]
+    for buffer in buffers.values():
+        buffer[...] = -7
+    held = [array for holder in holders for array in vars(holder).values() if isinstance(array, np.ndarray)]
+    assert [(array == 1).all() for array in held] == [True] * 14
+
+
+def test_a_mapped_file_is_copied(tmp_path):
+    file = np.lib.format.open_memmap(tmp_path / "h.npy", "w+", complex, (2, 2, 3, 4))
+    problem = Problem(**fields(channels=np.asarray(np.load(tmp_path / "h.npy", mmap_mode="r"))))
+    file[...] = 7
+    assert not problem.channels.any()
+
+
+def test_beams_stay_writable_for_their_owner():
+    beams = np.ones((2, 3, 4), complex)
+    Problem(**fields()).sinr(beams)
+    assert Allocation(beams=beams).beams is beams
+    assert beams.flags.writeable
+
+
 @pytest.mark.parametrize("clone", [lambda p: p, copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p))])
 def test_every_array_is_read_only(clone):
     problem = clone(Problem(**fields(gain=1.0, csi_age_ms=[0, 1, 2], average_rate_mbps=1, backlog_bits=0)))
@@ -80,6 +124,7 @@ def test_read_only_input_is_not_copied():
     second = dataclasses.replace(first, slot=4)
     assert second.channels is first.channels
     assert second.slot == 4
+    assert np.shares_memory(Problem(**fields(channels=first.channels[:1])).channels, first.channels)
 
 
 @pytest.mark.parametrize("error", [0, 0.2])
