@@ -1,12 +1,12 @@
 """Refuse at once a study that cannot fit in memory or on the disk."""
 
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from netsim._errors import InputError
+from netsim.campaign._cgroups import cgroup_limit_bytes
 from netsim.network._advice import network_memory_bytes
 from netsim.network._drop import tables_of
 from netsim.radio._channel import channel_memory_bytes
@@ -31,7 +31,6 @@ _ROW_BYTES = {
     "files": 25,
 }
 _SIZE_KEYS = "radio.bands, network.sites, network.sectors, network.users_per_cell and network.antennas"
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def check_network_size(inputs: Inputs) -> None:
@@ -50,14 +49,14 @@ def memory_bytes(scenario: Scenario, inputs: Inputs) -> float:
     )
 
 
-def check_memory(scenario: Scenario, inputs: Inputs, limit_bytes: float, holder: str = "this machine") -> None:
+def check_memory(scenario: Scenario, inputs: Inputs, limit_bytes: float, holder: str | None = None) -> None:
     if (needed := memory_bytes(scenario, inputs)) > limit_bytes:
         keys = _SIZE_KEYS
         if network_memory_bytes(scenario, inputs) > needed / 2:
             keys += ", and the CSI held at once follows backhaul.latency_ms, csi.feedback_ms and csi.prediction"
         raise InputError(
-            f"one drop needs about {_amount(needed)} of memory, but {holder} has {_amount(limit_bytes)}. Its"
-            f" {_shape(inputs)} follow {keys}"
+            f"one drop needs about {_amount(needed)} of memory, but {holder or _holder()} has {_amount(limit_bytes)}."
+            f" Its {_shape(inputs)} follow {keys}"
         )
 
 
@@ -68,19 +67,19 @@ def jobs_that_fit(wanted: int, explicit: bool, drop_bytes: float) -> int:
         return max(1, min(wanted, int(min(limit, psutil.virtual_memory().available) // drop_bytes)))
     if wanted * drop_bytes > limit:
         raise InputError(
-            f"{wanted} jobs need about {_amount(wanted * drop_bytes)} of memory, but this machine has"
+            f"{wanted} jobs need about {_amount(wanted * drop_bytes)} of memory, but {_holder()} has"
             f" {_amount(limit)}; lower jobs to {int(limit // drop_bytes)}, or {_SIZE_KEYS}"
         )
     return wanted
 
 
 def memory_limit_bytes() -> float:
-    """Of the machine, or of the container if that is less."""
-    limits = [psutil.virtual_memory().total]
-    for path in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+    """Of the machine, or of the job or container if that is less."""
+    return min(psutil.virtual_memory().total, cgroup_limit_bytes())
+
+
+def _holder() -> str:
+    return "this job or container" if cgroup_limit_bytes() < psutil.virtual_memory().total else "this machine"
 
 
 def disk_bytes(scenario: Scenario, inputs: Inputs) -> dict[str, float]:
