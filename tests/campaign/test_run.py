@@ -115,9 +115,8 @@ def test_bad_input_is_refused_before_a_folder_is_made(tmp_path, monkeypatch, val
 
 
 def test_memory_limits_the_network_and_the_jobs(tmp_path, monkeypatch):
-    (tmp_path / "limit").write_text("1000000000\n")
-    monkeypatch.setattr(_resources, "_CGROUP_LIMITS", [tmp_path / "limit"])
-    with pytest.raises(InputError, match=r"memory, but this machine has 1.0 GB.*network.antennas"):
+    monkeypatch.setattr(_resources, "cgroup_limit_bytes", lambda: 1e9)
+    with pytest.raises(InputError, match=r"memory, but this job or container has 1.0 GB.*network.antennas"):
         run(tmp_path / "out", {"network.sites": 61, "network.users_per_cell": 200, "sweep.network.antennas": [1, 64]})
     with pytest.raises(InputError, match=r"8 jobs need .* lower jobs to 3"):
         run(tmp_path / "out", {"drops": 8}, jobs=8)
