@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from netsim._errors import InputError, NetsimError, NetsimWarning
+from netsim._imports import watch_imports as _watch_imports
 
 if TYPE_CHECKING:
     from netsim.allocators import Allocation, Feedback, Problem, get_allocator
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from netsim.scenario._settings import Scenario
 
 __version__ = "1.1.0"
+
+_watch_imports()
 
 __all__ = [
     "Allocation",

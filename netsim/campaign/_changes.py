@@ -5,7 +5,7 @@ from typing import Any
 
 from netsim._errors import InputError
 from netsim.campaign._entries import allocator_entry, base_settings, settings_of
-from netsim.campaign._fingerprint import code_changes, versions
+from netsim.campaign._fingerprint import code_changes, simulator_changes, versions
 from netsim.campaign._study import Study
 from netsim.scenario._explain import show
 from netsim.scenario._settings import Scenario
@@ -44,6 +44,8 @@ def changed_code(old: Manifest, study: Study, finished: list[DropId]) -> list[st
     changes = []
     if (release := old["versions"].get("netsim")) != versions()["netsim"]:
         changes.append(f"netsim {release} is now {versions()['netsim']}")
+    elif "simulator" in old:  # release 1.0 did not record it
+        changes += [f"netsim itself: {change}" for change in simulator_changes(old["simulator"], study.simulator)]
     for index, was, now in _allocators(old, study, finished):
         changes += [
             f"allocator {now['label']!r} (files */*-allocator{index:03d}-*): {change}"

@@ -69,8 +69,7 @@ class Digest:
         if module := home_of(value):
             return [self._use(module), value.__qualname__]
         if isinstance(value, type):
-            members = {name: item for name, item in sorted(vars(value).items()) if name not in _BOOKKEEPING}
-            return [value.__name__, value.__bases__, members]
+            return [value.__name__, value.__bases__, members_of(value)]
         if isinstance(value, FunctionType):
             return self._function_parts(value)
         if isinstance(value, property):
@@ -105,6 +104,10 @@ def home_of(value: Any) -> str | None:
         return module
     home = sys.modules.get(module)
     return module if _attribute(home, "__spec__") and _attribute(home, name) is value else None
+
+
+def members_of(kind: type) -> dict[str, Any]:
+    return {name: item for name, item in sorted(vars(kind).items()) if name not in _BOOKKEEPING}
 
 
 def _attribute(value: Any, name: str) -> Any:

@@ -75,14 +75,14 @@ def task_of(plan: Plan, drop: DropId, token: str) -> Task:
     study, place = plan.study, plan.points[drop.point]
     scenario = study.points[place].scenario
     spec = scenario.allocators[plan.allocators[drop.allocator]]
-    code, fallback = study.code[spec.label], scenario.backhaul.fallback_allocator
     return Task(
         id=drop,
         scenario=scenario.model_copy(update={"allocators": [spec]}),
         inputs=study.inputs[place],
         keys=drop_keys(spec.label, drop.drop, plan.manifest["swept"], plan.manifest["points"][drop.point]["values"]),
-        code=code,
-        modules=code["modules"] | (study.fallbacks[fallback]["modules"] if fallback else {}),
+        code=study.code[spec.label],
+        simulator=study.simulator["digest"],
+        modules=study.modules,
         release=netsim.__version__,
         token=token,
     )

@@ -1,7 +1,8 @@
-"""What identifies an allocator's code and options, so that drops of different code are never mixed."""
+"""What identifies netsim's code and an allocator's code and options, so that a folder never mixes different code."""
 
 import json
 import platform
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -12,10 +13,13 @@ import netsim
 from netsim._errors import InputError
 from netsim.allocators._registry import _options, origin, resolve
 from netsim.campaign._digest import Digest, home_of
-from netsim.campaign._sources import digest_as_loaded, module_digests
+from netsim.campaign._loaded import left_behind, other_code
+from netsim.campaign._sources import module_digests, netsim_digests
 from netsim.scenario._sweep import canonical
 
 Source = str | Callable[..., Any]
+
+_MOST_NAMED = 5
 
 _before_running: dict[str, str] = {}
 
@@ -25,6 +29,18 @@ class Code(TypedDict):
     version: str | None
     digest: str
     modules: dict[str, str]
+
+
+class Simulator(TypedDict):
+    """The part of netsim that every drop runs, whatever its allocator."""
+
+    digest: str
+    modules: dict[str, str]
+
+
+def simulator_code() -> Simulator:
+    modules = _as_loaded(netsim_digests()[0])
+    return Simulator(digest=Digest(modules).text, modules=modules)
 
 
 def code_of(source: Source) -> Code:
@@ -38,14 +54,31 @@ def code_of(source: Source) -> Code:
     modules: dict[str, str] = {}
     for root in digest.modules.union(filter(None, homes)):
         modules |= module_digests(root)
-    if stale := [name for name, found in modules.items() if digest_as_loaded(name) != found]:
-        raise InputError(
-            f"the module {stale[0]} has been edited since Python imported it, so workers would run other code than"
-            " this process; restart Python, or reload the module"
-        )
+    if not (homes[0] or "").startswith("netsim."):  # it may ask for any built-in by name
+        modules |= netsim_digests()[1]
     package, release = origin(source) if isinstance(source, str) else (None, None)
     text = _before_running.get(digest.text, digest.text)
-    return Code(package=package, version=release, digest=text, modules=dict(sorted(modules.items())))
+    return Code(package=package, version=release, digest=text, modules=_as_loaded(modules))
+
+
+def modules_of(value: Any) -> dict[str, str]:
+    """Checksums of the user's own modules that an option refers to."""
+    return _as_loaded(dict(item for module in Digest(value).modules for item in module_digests(module).items()))
+
+
+def _as_loaded(modules: dict[str, str]) -> dict[str, str]:
+    """These checksums of files in order, once it is known that this process runs what the files hold."""
+    if name := other_code(modules):
+        raise InputError(
+            f"the module {name} has been edited since Python imported it, so this process would run other code than"
+            " its file holds; restart Python" + ", or reload the module" * (name.partition(".")[0] != "netsim")
+        )
+    if pair := left_behind(modules):
+        raise InputError(
+            f"the module {pair[0]} still uses what it imported from {pair[1]} before that was reloaded; restart Python,"
+            f" or reload {pair[0]} too"
+        )
+    return dict(sorted(modules.items()))
 
 
 def excuse_side_effects(source: Source, code: Code) -> None:
@@ -58,12 +91,25 @@ def code_changes(old: Code, new: Code) -> list[str]:
     changes = []
     if old["package"] and new["package"] and (old["package"], old["version"]) != (new["package"], new["version"]):
         changes.append(f"{old['package']} {old['version']} is now {new['package']} {new['version']}")
-    names = sorted(old["modules"].keys() | new["modules"].keys())
-    if edited := [name for name in names if old["modules"].get(name) != new["modules"].get(name)]:
-        changes.append(f"the code of {', '.join(edited)} has changed")
+    was, now = old["modules"], new["modules"]
+    # Which of netsim's modules count differs between releases; one that comes or goes changes those that import it.
+    names = [name for name in was | now if not name.startswith("netsim.") or (name in was and name in now)]
+    if edited := [name for name in names if was.get(name) != now.get(name)]:
+        changes.append(_edited(edited))
     elif old["digest"] != new["digest"]:
         changes.append("its code, or a global value that it reads, has changed")
     return changes
+
+
+def simulator_changes(old: Simulator, new: Simulator) -> list[str]:
+    was, now = old["modules"], new["modules"]
+    edited = [name for name in was | now if was.get(name) != now.get(name)]
+    return [_edited(edited)] if edited else []
+
+
+def _edited(modules: list[str]) -> str:
+    more = f" and {len(modules) - _MOST_NAMED} more" * (len(modules) > _MOST_NAMED)
+    return f"the code of {', '.join(sorted(modules)[:_MOST_NAMED])}{more} has changed"
 
 
 def recorded(value: Any) -> Any:
@@ -91,7 +137,9 @@ def _stand_in(value: Any) -> Any:
 
 @cache
 def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "simpy", "pyarrow")}
+    """Of what is loaded, which an upgrade on the disk does not change."""
+    names = ("numpy", "scipy", "numba", "simpy", "pyarrow")
+    libraries = {name: getattr(sys.modules.get(name), "__version__", None) or version(name) for name in names}
     return {"netsim": netsim.__version__, "python": platform.python_version(), **libraries}
 
 

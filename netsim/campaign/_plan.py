@@ -59,6 +59,7 @@ def make_plan(study: Study, folder: Path, old: Manifest | None, finished: list[D
     manifest["fallbacks"] |= study.fallbacks
     manifest["versions"] = versions()
     timed = scenario["cloud"]["measure_compute"]
+    manifest["simulator"] = study.simulator
     manifest["reproducible"] = not any(p["settings"].get("cloud.measure_compute", timed) for p in manifest["points"])
     return Plan(study, manifest, points, allocators)
 

@@ -9,27 +9,45 @@ from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
-from types import FunctionType
-from typing import Any
 
-_first_seen: dict[str, tuple[list[Any], str | None]] = {}
+from netsim._imports import is_installed, source_of
+
+_NETSIM = Path(__file__).parent.parent
+_ALLOCATORS = "netsim.allocators"
+_NOT_SIMULATING = ("netsim.analysis", "netsim.cli", "netsim.__main__")
 
 
-def module_digests(root: str) -> dict[str, str]:
-    """By module: `root`, and whatever it imports, directly or not, from its own package or the user's own files."""
-    package = root.partition(".")[0]
-    family = "netsim.allocators." if package == "netsim" else f"{package}."
+def netsim_digests() -> tuple[dict[str, str], dict[str, str]]:
+    """By module: all of netsim that may shape any drop, and the rest of `allocators`, which only some schemes run."""
+    simulator, schemes, used = {}, {}, set()
+    for name, path in _netsim_files():
+        if _within(name, *_NOT_SIMULATING):
+            continue
+        source, is_package = path.read_bytes(), path.stem == "__init__"
+        if _within(name, _ALLOCATORS) and not is_package:
+            schemes[name] = checksum(source)
+            continue
+        simulator[name] = checksum(source)
+        if b"allocators" in source:  # parsing the others would only slow the start
+            used.update(_imports(source, name if is_package else name.rpartition(".")[0]))
+    shared = module_digests(*used & schemes.keys())
+    simulator |= {name: schemes[name] for name in schemes if name in shared}
+    return dict(sorted(simulator.items())), {name: schemes[name] for name in schemes if name not in simulator}
+
+
+def module_digests(*roots: str) -> dict[str, str]:
+    """By module: `roots`, and what they import, directly or not, from their own packages or the user's own files."""
+    families = {_ALLOCATORS if _within(root, "netsim") else root.partition(".")[0] for root in roots}
     digests: dict[str, str] = {}
-    waiting, seen = [root], {root}
+    waiting, seen = list(roots), set(roots)
     while waiting:
         name = waiting.pop()
-        spec, source = _spec(name), _source(name)
-        if spec is None or source is None:
+        if (spec := _spec(name)) is None or (source := source_of(spec)) is None:
             continue
-        digests[name] = _digest(source)
+        digests[name] = checksum(source)
         for used in set(_imports(source, spec.parent or "")) - seen:
             seen.add(used)
-            if f"{used}.".startswith(family) or is_users_own(used):
+            if _within(used, *families) or is_users_own(used):
                 waiting.append(used)
     return digests
 
@@ -40,37 +58,24 @@ def is_users_own(module: str) -> bool:
     if package in ("netsim", "__main__") or package in sys.stdlib_module_names or (spec := _spec(package)) is None:
         return False
     place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
-    return package.startswith("_") or not {"site-packages", "dist-packages"} & set(Path(place).parts)
+    return package.startswith("_") or not is_installed(place)
 
 
-def digest_as_loaded(name: str) -> str | None:
-    """The checksum that a module's file had when this process first saw the code that it now runs."""
-    module = sys.modules.get(name)
-    loaded = [getattr(module, "__spec__", None), *_functions(getattr(module, "__dict__", {}))]
-    earlier = _first_seen.get(name)
-    if module is None or earlier is None or list(map(id, earlier[0])) != list(map(id, loaded)):
-        source = _source(name)
-        _first_seen[name] = (loaded, None if source is None else _digest(source))
-    return _first_seen[name][1]
-
-
-def _functions(namespace: dict[str, Any]) -> Iterator[Any]:
-    """Notebooks reload a module by swapping its functions' code."""
-    for value in list(namespace.values()):
-        members = vars(value).values() if isinstance(value, type) else [value]
-        yield from (member.__code__ for member in members if isinstance(member, FunctionType))
-
-
-def _digest(source: bytes) -> str:
+@cache
+def checksum(source: bytes) -> str:
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
-def _source(name: str) -> bytes | None:
-    spec = _spec(name)
-    if spec and spec.origin and hasattr(spec.loader, "get_data"):
-        with suppress(OSError):
-            return spec.loader.get_data(spec.origin)  # type: ignore[union-attr]
-    return None
+def _netsim_files() -> Iterator[tuple[str, Path]]:
+    """By module. A name that Python cannot import, such as that of an editor's backup, is no module."""
+    for path in sorted(_NETSIM.rglob("*.py")):
+        parts = path.relative_to(_NETSIM.parent).with_suffix("").parts
+        if all(map(str.isidentifier, parts)):
+            yield ".".join(parts).removesuffix(".__init__"), path
+
+
+def _within(module: str, *packages: str) -> bool:
+    return any(f"{module}.".startswith(f"{package}.") for package in packages)
 
 
 def _spec(name: str) -> ModuleSpec | None:

@@ -8,7 +8,7 @@ from typing import Any
 from netsim._errors import InputError
 from netsim.allocators._interface import Allocator
 from netsim.allocators._registry import get_allocator, resolve
-from netsim.campaign._fingerprint import Code, code_of
+from netsim.campaign._fingerprint import Code, Simulator, code_of, modules_of, simulator_code
 from netsim.campaign._resources import check_network_size
 from netsim.network._advice import review
 from netsim.scenario._allocator_spec import AllocatorSpec
@@ -32,6 +32,9 @@ class Study:
     """By label."""
     fallbacks: dict[str, Code]
     """By name."""
+    simulator: Simulator
+    modules: dict[str, str]
+    """Checksums of all that a drop may run: the simulator, the allocators, their options and the fallbacks."""
     advice: list[str]
 
 
@@ -49,6 +52,7 @@ def prepare(scenario: Scenario) -> Study:
     factories = [resolve(spec.source) for spec in scenario.allocators]
     inputs: list[Inputs] = []
     advice: dict[str, dict[str, None]] = {}
+    modules: dict[str, str] = {}
     tried: set[tuple[str, Any]] = set()
     for point in points:
         try:
@@ -64,6 +68,7 @@ def prepare(scenario: Scenario) -> Study:
                 tried.add(case)
                 for spec in point.scenario.allocators:
                     check_fit(make_allocator(spec), spec, inputs[-1])
+                    modules |= modules_of(spec.options)
                 check_fallback(point.scenario, inputs[-1])
         except InputError as error:
             if not point.values:
@@ -78,9 +83,12 @@ def prepare(scenario: Scenario) -> Study:
     fallbacks = {
         name: code_of(name) for name in {point.scenario.backhaul.fallback_allocator for point in points} if name
     }
+    simulator = simulator_code()
+    for part in (simulator, *code.values(), *fallbacks.values()):
+        modules |= part["modules"]
     # Warnings that differ only in their numbers are given once, for the last point that has them.
     once = [list(texts)[-1] + " Other sweep points are alike." * (len(texts) > 1) for texts in advice.values()]
-    return Study(scenario, points, inputs, swept, code, fallbacks, once)
+    return Study(scenario, points, inputs, swept, code, fallbacks, simulator, modules, once)
 
 
 def checked_inputs(scenario: Scenario) -> Inputs:

@@ -12,7 +12,7 @@ import cloudpickle
 import netsim
 from netsim._errors import InputError, NetsimError
 from netsim.campaign._fingerprint import Code, cpu, versions
-from netsim.campaign._sources import digest_as_loaded
+from netsim.campaign._loaded import left_behind, other_code
 from netsim.campaign._study import make_allocator
 from netsim.campaign._threads import one_thread
 from netsim.campaign._warm_up import warm_up
@@ -30,7 +30,7 @@ Report = Callable[[int], None]
 
 
 class OtherCode(NetsimError):
-    """A worker does not have the code that the manifest names, so the whole run stops."""
+    """A process does not run the code that the manifest names, so the whole run stops."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,9 @@ class Task:
     inputs: Inputs
     keys: list[Key]
     code: Code
+    simulator: str
     modules: dict[str, str]
-    """Checksums of the allocator's and the fallback's modules."""
+    """Checksums of all the code that the manifest names."""
     release: str
     token: str
 
@@ -84,6 +85,7 @@ def execute(task: Task, folder: Path, report: Report, every_s: float) -> Failure
             due = time.monotonic() + every_s
 
     spec = task.allocator
+    _check_code(task)
     try:
         warm_up(task.scenario, task.inputs, spec)
         with one_thread(), DropWriter(folder, task.id, task.token, task.tables, task.keys) as writer:
@@ -98,10 +100,12 @@ def execute(task: Task, folder: Path, report: Report, every_s: float) -> Failure
                 on_slot=on_slot,
             )
             record: dict[str, Any] = {"name": task.id.name, "cpu": cpu(), "versions": versions(), "code": task.code}
-            writer.finish(record)
-    except (WriteError, Stopped):
+            _check_code(task)  # again, since a module may be imported as late as the last slot
+            writer.finish(record | {"simulator": task.simulator})
+    except (WriteError, Stopped, OtherCode):
         raise
     except (Exception, SystemExit) as error:  # an allocator may even call sys.exit
+        _check_code(task)
         return Failure(_traceback(error), error)
     return None
 
@@ -121,14 +125,16 @@ def execute_pickled(payload: bytes, folder: Path, report: Report, every_s: float
         ) from None
     if task.release != netsim.__version__:
         raise OtherCode(f"a worker has netsim {netsim.__version__}, not {task.release}; install the same everywhere")
-    for module, digest in task.modules.items():
-        if digest_as_loaded(module) not in (digest, None):
-            raise OtherCode(
-                f"a worker has other code in {module} than this run began with; if it was edited, restore it or"
-                " restart the workers"
-            )
     failure = execute(task, folder, report, every_s)
     return failure and Failure(failure.text)
+
+
+def _check_code(task: Task) -> None:
+    if module := other_code(task.modules) or (left_behind(task.modules) or [None])[0]:
+        raise OtherCode(
+            f"the process that runs {task.id.name} has other code in {module} than this run began with. If it was"
+            " edited meanwhile, restore it; on a cluster, install the same everywhere and restart the workers"
+        )
 
 
 def _traceback(error: BaseException) -> str:

@@ -3,6 +3,7 @@ import json
 import os
 import socket
 import subprocess
+import sys
 from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
@@ -141,20 +142,35 @@ def test_an_unreachable_scheduler_is_refused_before_a_folder_is_made(tmp_path, m
     assert not list(tmp_path.iterdir())
 
 
-def test_a_worker_with_other_allocator_code_stops_the_run(client, tmp_path):
-    def edit(digest):
-        from netsim.campaign import _sources
+def test_a_worker_that_imported_a_plug_in_before_its_edit_stops_the_run(client, tmp_path, monkeypatch):
+    def load(folder):
+        sys.path.append(folder)
+        importlib.import_module("edited_later")
 
-        module = "netsim.allocators._round_robin"
-        importlib.import_module(module)
-        before = _sources.digest_as_loaded(module)
-        _sources._first_seen[module] = (_sources._first_seen[module][0], digest)
+    text = "import netsim\nSTREAMS = 1\ndef make(): return netsim.get_allocator('zero-forcing', streams=STREAMS)\n"
+    (tmp_path / "edited_later.py").write_text(text)
+    client.run(load, str(tmp_path))
+    (tmp_path / "edited_later.py").write_text(text.replace("= 1", "= 1 + 1"))
+    monkeypatch.syspath_prepend(tmp_path)
+    values = {"allocators": [importlib.import_module("edited_later").make]}
+    with pytest.raises(NetsimError, match="other code in edited_later"):
+        run(tmp_path / "out", values, jobs=None, scheduler=client)
+    assert not list(tmp_path.glob("out/users/*"))
+
+
+@pytest.mark.parametrize("module", ["netsim.allocators._round_robin", "netsim.network._air"])
+def test_a_worker_with_other_code_in_netsim_stops_the_run(client, tmp_path, module):
+    def pretend(source):
+        from netsim._imports import sighting_of
+
+        seen = sighting_of(importlib.import_module(module).__spec__)
+        before, seen.source = seen.source, source
         return before
 
-    (before,) = client.run(edit, "as imported long ago").values()
+    (before,) = client.run(pretend, b"# as imported long ago").values()
     try:
-        with pytest.raises(NetsimError, match=r"other code in netsim\.allocators\._round_robin"):
+        with pytest.raises(NetsimError, match=f"other code in {module}"):
             run(tmp_path, jobs=None, scheduler=client)
     finally:
-        client.run(edit, before)
+        client.run(pretend, before)
     assert not list(tmp_path.glob("users/*"))

@@ -1,0 +1,103 @@
+"""Compare what a loaded module holds with source text, or with what another module holds."""
+
+import ast
+import dis
+import sys
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator
+from importlib.util import resolve_name
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from netsim.campaign._digest import Digest, members_of
+
+
+def has_functions(module: ModuleType, source: bytes) -> bool:
+    """Whether each of the module's functions and methods does what `source` says under that name."""
+    try:
+        code = compile(source, "", "exec", dont_inherit=True)
+    except (SyntaxError, ValueError):
+        return False
+    written: dict[str, list[Any]] = {}
+    for inner in _nested(code):
+        written.setdefault(inner.co_qualname, []).append(_steps(inner))
+    return all(
+        _steps(function.__code__) in written[function.__qualname__]
+        for function in _functions(module)
+        if function.__qualname__ in written and function.__qualname__.endswith(function.__code__.co_name)
+    )
+
+
+def _functions(module: ModuleType) -> Iterator[FunctionType]:
+    for value in list(vars(module).values()):
+        for member in list(vars(value).values()) if isinstance(value, type) else [value]:
+            function = member.__func__ if isinstance(member, staticmethod | classmethod) else member
+            if isinstance(function, FunctionType) and function.__code__.co_filename == module.__file__:
+                yield function
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield constant
+            yield from _nested(constant)
+
+
+def _steps(code: CodeType) -> list[Any]:
+    """Bytecode without what depends on the rest of the file: its lines, and how it calls an imported name's method."""
+    kept = [step for step in dis.get_instructions(code) if step.opname not in ("NOP", "PUSH_NULL", "EXTENDED_ARG")]
+    offsets = [step.offset for step in kept]
+
+    def argument(step: dis.Instruction) -> Any:
+        if step.opcode in dis.hasjrel:
+            return bisect_left(offsets, step.argval)
+        return _steps(step.argval) if isinstance(step.argval, CodeType) else step.argval
+
+    return [(step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), argument(step)) for step in kept]
+
+
+def has_constants(module: ModuleType, source: bytes) -> bool:
+    """Whether each name that `source` sets once, to a plain number or text, has that value."""
+    tree = ast.parse(source)
+    assigned = _assigned(tree)
+    for node in tree.body:
+        if isinstance(node, ast.Assign | ast.AnnAssign) and isinstance(node.value, ast.Constant):
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                once = isinstance(target, ast.Name) and assigned[target.id] == 1
+                if once and not is_same(vars(module).get(ast.unparse(target)), node.value.value):
+                    return False
+    return True
+
+
+def names_taken(source: bytes, package: str | None, others: set[str]) -> Iterator[tuple[str, str, str]]:
+    """Each `from other import theirs as ours` at the top of a module that does not set `ours` again."""
+    tree = ast.parse(source)
+    assigned = _assigned(tree)
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom):
+            other = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names if other in others else ():
+                namespace = vars(sys.modules[other])
+                public = namespace.get("__all__", [name for name in namespace if not name.startswith("_")])
+                names = public if alias.name == "*" else [alias.name]
+                yield from ((other, name, alias.asname or name) for name in names if not assigned[alias.asname or name])
+
+
+def _assigned(tree: ast.Module) -> Counter[str]:
+    names = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)]
+    return Counter(names + [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)])
+
+
+def is_same(held: Any, current: Any) -> bool:
+    """Notebooks bring the functions and classes of before a reload up to date in place."""
+    if held is current:
+        return True
+    if isinstance(held, FunctionType) and isinstance(current, FunctionType):
+        defaults = [[function.__defaults__, function.__kwdefaults__] for function in (held, current)]
+        same_steps = _steps(held.__code__) == _steps(current.__code__)
+        return same_steps and held.__globals__ is current.__globals__ and is_same(*defaults)
+    if isinstance(held, type) and isinstance(current, type):
+        ours, theirs = members_of(held), members_of(current)
+        return ours.keys() == theirs.keys() and all(is_same(ours[name], theirs[name]) for name in ours)
+    return Digest(held).text == Digest(current).text
