@@ -1,11 +1,16 @@
 """The one way in which this package calls numba."""
 
+import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from netsim._imports import sighting_of
+from netsim.allocators._cache import ForgivingCache
 
 # Sums may be reordered and fused, but NaN and infinity keep their meaning. Dividing by 0 gives them, as in NumPy.
 FAST_MATH = ("contract", "reassoc")
@@ -18,22 +23,32 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("_*.py"))]
-_CHECKSUM = zlib.crc32(b"".join(source for source in _SOURCES if b"_compile import" in source or b"njit" in source))
+_FOLDER = Path(__file__).parent
+_FILES = {
+    ".".join((__package__, *path.relative_to(_FOLDER).with_suffix("").parts)): source
+    for path in sorted(_FOLDER.rglob("_*.py"))
+    if b"_compile import" in (source := path.read_bytes()) or b"njit" in source
+}
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the result on disk if there is anywhere to write it."""
     # numba watches only the function's own file, and would miss an edit to a callee elsewhere. It files the result
     # under the function's name, so the name carries a checksum of all the compiled code.
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found no writable cache folder: each process compiles for itself
-        return numba.njit(**_OPTIONS)(function)
+    function.__qualname__ += f"_{_checksum():08x}"
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # numba found no writable cache folder: each process compiles for itself
+        kernel._cache = ForgivingCache(function)
+    return kernel
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return numba.njit(**options)(function)
+
+
+def _checksum() -> int:
+    """Of the compiled code as it was imported, which is what gets compiled, whatever its files hold now."""
+    specs = {name: getattr(sys.modules.get(name), "__spec__", None) for name in _FILES}
+    return zlib.crc32(b"".join((spec and sighting_of(spec).source) or _FILES[name] for name, spec in specs.items()))

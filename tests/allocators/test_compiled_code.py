@@ -69,6 +69,38 @@ def test_compiled_code_is_cached_until_a_file_that_it_may_call_changes(tmp_path,
     assert run(code, tmp_path) == ["0"]
 
 
+SINR_AND_HITS = "print(problem.sinr([[[1]]])[0, 0], len(netsim.allocators._sinr._sinr.stats.cache_hits))"
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run(SINR_AND_HITS, tmp_path, **cache)
+    for suffix, damage in [
+        ("nbi", lambda data: data[: len(data) // 2]),
+        ("nbc", lambda data: b""),
+        ("nbc", lambda data: data[:200] + bytes(4096) + data[4296:]),  # it still unpickles
+    ]:
+        (path,) = tmp_path.rglob(f"*.{suffix}")
+        path.write_bytes(damage(path.read_bytes()))
+        assert run(SINR_AND_HITS, tmp_path, **cache) + run(SINR_AND_HITS, tmp_path, **cache) == ["9.0", "0", "9.0", "1"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_cache_that_takes_no_data_only_costs_compiling(tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1, 1))\n" + SINR_AND_HITS
+    environment = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    assert run(full, tmp_path, **environment) == ["9.0", "0"]
+    (folder,) = tmp_path.iterdir()
+    assert not list(folder.iterdir())
+
+
+def test_a_kernel_edited_before_its_import_does_not_get_the_cached_code_of_before(tmp_path, package_copy):
+    code = "from netsim.allocators import _sinr; print(_sinr._sinr.__qualname__)"
+    edit = f"import netsim.allocators._compile; print('# edited', file=open({str(package_copy / '_sinr.py')!r}, 'a'))\n"
+    before, meanwhile, after = (run(text, tmp_path) for text in (code, edit + code, code))
+    assert before != meanwhile == after
+
+
 def test_heavy_libraries_load_only_when_needed(tmp_path):
     code = """
 netsim.get_allocator("sqp"), netsim.get_allocator("zero-forcing").allocate(problem)
