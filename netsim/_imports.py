@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
@@ -10,15 +11,20 @@ from types import ModuleType
 
 _ATTRIBUTE = "_netsim_sighting"
 
+_stamps: defaultdict[tuple[str, str | None], set[tuple[int, int] | None]] = defaultdict(set)
+
 
 class Sighting:
     """A module's file at one moment. It is kept on the module's spec, which each import or reload makes anew."""
 
-    def __init__(self, spec: ModuleSpec, *, at_import: bool, reload: bool = False) -> None:
-        self.at_import, self.reload = at_import, reload
+    def __init__(self, spec: ModuleSpec, *, at_import: bool) -> None:
+        self.at_import = at_import
         self.confirmed = False
         """Whether the module is known to run `source`."""
         self.stamp = stamp_of(spec.origin)
+        _stamps[spec.name, spec.origin].add(self.stamp)
+        self.reload = len(_stamps[spec.name, spec.origin]) > 1
+        """Whether this process may have imported another version of the file before."""
         # Reading every library's files would slow each start, so those are read when they are first asked for.
         editable = spec.name.partition(".")[0] == "netsim" or not is_installed(str(spec.origin))
         self.source = source_of(spec) if editable and str(spec.origin).endswith(".py") else None
@@ -58,7 +64,6 @@ def watch_imports() -> None:
         spec = vars(module).get("__spec__") if type(module) is ModuleType else None  # a lazy module stays unloaded
         if isinstance(spec, ModuleSpec) and not _is_standard(name):
             sighting_of(spec)
-            _WITNESS.known.add(name)
 
 
 def _is_standard(name: str) -> bool:
@@ -69,7 +74,6 @@ class _Witness:
     """An import hook that finds what the hooks after it find, and changes nothing about how it is loaded."""
 
     def __init__(self) -> None:
-        self.known: set[str] = set()
         self._asking: set[tuple[int, str]] = set()  # another hook may ask all the others in turn
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
@@ -83,8 +87,7 @@ class _Witness:
                     break
                 if (spec := finder.find_spec(name, path, target)) is not None:
                     if isinstance(spec, ModuleSpec):
-                        setattr(spec, _ATTRIBUTE, Sighting(spec, at_import=True, reload=name in self.known))
-                    self.known.add(name)
+                        setattr(spec, _ATTRIBUTE, Sighting(spec, at_import=True))
                     return spec
             return None
         finally:

@@ -1,4 +1,4 @@
-"""Run drops on a Dask cluster. Inputs go out with each drop and its files come back, so no disk is shared."""
+"""Run drops on a Dask cluster. Inputs go out and each drop's files come back, so no disk is shared."""
 
 import shutil
 import tempfile
@@ -14,6 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from netsim._errors import InputError, NetsimError
+from netsim.campaign._channels import SentChannels
 from netsim.campaign._cores import Outcomes
 from netsim.campaign._progress import Progress
 from netsim.campaign._task import Failure, Stopped, Task, execute_pickled
@@ -93,6 +94,7 @@ class _ClusterRun:
         self.events: SimpleQueue[Any] = SimpleQueue()
         self._client, self._folder, self._progress = client, folder, progress
         self._flying: dict[Any, Task] = {}
+        self._channels = SentChannels(client)
         self._sent = 0
         self._threads, self._counted_at = -1, -float("inf")
 
@@ -117,6 +119,7 @@ class _ClusterRun:
     def close(self) -> None:
         with suppress(Exception):  # the cluster may be gone, and that is not the error to report
             self._client.cancel(list(self._flying))
+            self._channels.close()
             self._client.unsubscribe_topic(self.name)
             self._client.run(_clear, self.name, on_error="ignore", callback_timeout=CONNECT_S)
 
@@ -130,10 +133,11 @@ class _ClusterRun:
 
     def _submit(self, task: Task) -> None:
         self._sent += 1
-        payload = replace(task, inputs=task.inputs.portable(task.id.drop)).pickled()
+        payload = replace(task, inputs=replace(task.inputs, trace=None)).pickled()
         key = f"{self.name}-{self._sent}"
-        arguments = (_Order(payload, task.id, task.token, task.tables, self.name, key, CHUNK_BYTES),)
-        future = self._client.submit(_work, *arguments, key=key, priority=-self._sent)
+        order = _Order(payload, task.id, task.token, task.tables, self.name, key, CHUNK_BYTES)
+        channels = self._channels.future_for(task.inputs, task.id.drop)
+        future = self._client.submit(_work, order, channels, key=key, priority=-self._sent)
         self._flying[future] = task
         future.add_done_callback(self.events.put)
 
@@ -177,7 +181,7 @@ class _Order:
         self.run, self.key, self.chunk_bytes = run, key, chunk_bytes
 
 
-def _work(order: _Order) -> _Parcel:
+def _work(order: _Order, channels: bytes | None) -> _Parcel:
     from distributed import get_worker
 
     worker = get_worker()
@@ -193,7 +197,7 @@ def _work(order: _Order) -> _Parcel:
     files = {}
     try:
         make_table_folders(spool, order.tables)
-        if failure := execute_pickled(order.payload, spool, report, _REPORT_S):
+        if failure := execute_pickled(order.payload, spool, report, _REPORT_S, channels):
             return _Parcel(failure, worker.address)
         for table in order.tables:
             path = order.drop.temporary(spool, table, order.token)

@@ -13,7 +13,7 @@ import netsim
 from netsim._errors import InputError
 from netsim.allocators._registry import _options, origin, resolve
 from netsim.campaign._digest import Digest, home_of
-from netsim.campaign._loaded import left_behind, other_code
+from netsim.campaign._loaded import mismatch
 from netsim.campaign._sources import module_digests, netsim_digests
 from netsim.scenario._sweep import canonical
 
@@ -68,16 +68,8 @@ def modules_of(value: Any) -> dict[str, str]:
 
 def _as_loaded(modules: dict[str, str]) -> dict[str, str]:
     """These checksums of files in order, once it is known that this process runs what the files hold."""
-    if name := other_code(modules):
-        raise InputError(
-            f"the module {name} has been edited since Python imported it, so this process would run other code than"
-            " its file holds; restart Python" + ", or reload the module" * (name.partition(".")[0] != "netsim")
-        )
-    if pair := left_behind(modules):
-        raise InputError(
-            f"the module {pair[0]} still uses what it imported from {pair[1]} before that was reloaded; restart Python,"
-            f" or reload {pair[0]} too"
-        )
+    if found := mismatch(modules):
+        raise InputError(f"the module {found.module} {found.explanation}")
     return dict(sorted(modules.items()))
 
 

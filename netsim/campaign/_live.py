@@ -6,6 +6,7 @@ import sys
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from importlib.util import resolve_name
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -59,45 +60,64 @@ def _steps(code: CodeType) -> list[Any]:
 
 def has_constants(module: ModuleType, source: bytes) -> bool:
     """Whether each name that `source` sets once, to a plain number or text, has that value."""
-    tree = ast.parse(source)
-    assigned = _assigned(tree)
-    for node in tree.body:
+    for node in ast.parse(source).body:
         if isinstance(node, ast.Assign | ast.AnnAssign) and isinstance(node.value, ast.Constant):
             for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
-                once = isinstance(target, ast.Name) and assigned[target.id] == 1
-                if once and not is_same(vars(module).get(ast.unparse(target)), node.value.value):
+                once = isinstance(target, ast.Name) and _assigned(source)[target.id] == 1
+                if once and not _is_same(vars(module).get(ast.unparse(target)), node.value.value):
                     return False
     return True
 
 
-def names_taken(source: bytes, package: str | None, others: set[str]) -> Iterator[tuple[str, str, str]]:
+def outdated_import(module: ModuleType, source: bytes, reloaded: set[str]) -> str | None:
+    """One of the reloaded modules, if `module` still holds what it took from an earlier import of that one."""
+    held = vars(module)
+    for other, theirs, ours in _names_taken(source, module.__package__):
+        if other in reloaded:
+            current = vars(sys.modules[other])
+            public = current.get("__all__", [name for name in current if not name.startswith("_")])
+            pairs = (
+                [(name, name) for name in public if not _assigned(source)[name]] if theirs == "*" else [(theirs, ours)]
+            )
+            if not all(_is_same(held.get(mine), current.get(name)) for name, mine in pairs):
+                return other
+    for value in list(held.values()):
+        if type(value) is ModuleType and value.__name__ in reloaded and value is not sys.modules[value.__name__]:
+            return value.__name__
+    return None
+
+
+@cache
+def _names_taken(source: bytes, package: str | None) -> list[tuple[str, str, str]]:
     """Each `from other import theirs as ours` at the top of a module that does not set `ours` again."""
+    try:
+        statements = [node for node in ast.parse(source).body if isinstance(node, ast.ImportFrom)]
+    except (SyntaxError, ValueError):  # a compiled extension
+        return []
+    return [
+        (resolve_name("." * node.level + (node.module or ""), package), alias.name, alias.asname or alias.name)
+        for node in statements
+        for alias in node.names
+        if not _assigned(source)[alias.asname or alias.name]
+    ]
+
+
+@cache
+def _assigned(source: bytes) -> Counter[str]:
     tree = ast.parse(source)
-    assigned = _assigned(tree)
-    for node in tree.body:
-        if isinstance(node, ast.ImportFrom):
-            other = resolve_name("." * node.level + (node.module or ""), package)
-            for alias in node.names if other in others else ():
-                namespace = vars(sys.modules[other])
-                public = namespace.get("__all__", [name for name in namespace if not name.startswith("_")])
-                names = public if alias.name == "*" else [alias.name]
-                yield from ((other, name, alias.asname or name) for name in names if not assigned[alias.asname or name])
-
-
-def _assigned(tree: ast.Module) -> Counter[str]:
     names = [node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load)]
     return Counter(names + [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)])
 
 
-def is_same(held: Any, current: Any) -> bool:
+def _is_same(held: Any, current: Any) -> bool:
     """Notebooks bring the functions and classes of before a reload up to date in place."""
     if held is current:
         return True
     if isinstance(held, FunctionType) and isinstance(current, FunctionType):
         defaults = [[function.__defaults__, function.__kwdefaults__] for function in (held, current)]
         same_steps = _steps(held.__code__) == _steps(current.__code__)
-        return same_steps and held.__globals__ is current.__globals__ and is_same(*defaults)
+        return same_steps and held.__globals__ is current.__globals__ and _is_same(*defaults)
     if isinstance(held, type) and isinstance(current, type):
         ours, theirs = members_of(held), members_of(current)
-        return ours.keys() == theirs.keys() and all(is_same(ours[name], theirs[name]) for name in ours)
+        return ours.keys() == theirs.keys() and all(_is_same(ours[name], theirs[name]) for name in ours)
     return Digest(held).text == Digest(current).text

@@ -6,45 +6,44 @@ import sys
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import ModuleType
+from typing import NamedTuple
 
 import psutil
 
 from netsim._imports import Sighting, sighting_of, source_of, stamp_of
-from netsim.campaign._live import has_constants, has_functions, is_same, names_taken
+from netsim.campaign._live import has_constants, has_functions, outdated_import
 from netsim.campaign._sources import checksum
 
 _CLOCK_SLACK_S = 2  # a process's start, and on some disks a file's time, is known only to the second
 
 
-def other_code(modules: dict[str, str]) -> str | None:
-    """The first of these modules that is loaded, but not from a file with its checksum."""
-    return next((name for name, digest in modules.items() if not _loaded_from(name, digest)), None)
+class Mismatch(NamedTuple):
+    module: str
+    explanation: str
 
 
-def left_behind(modules: dict[str, str]) -> tuple[str, str] | None:
-    """One of these modules and another, if it still holds what it took from the other before that was reloaded."""
+def mismatch(modules: dict[str, str]) -> Mismatch | None:
+    """The first of these modules that is loaded, but runs other code than that of these checksums."""
     specs = {name: spec for name in modules if (spec := getattr(sys.modules.get(name), "__spec__", None))}
+    for name, spec in specs.items():
+        if not _loaded_from(sys.modules[name], spec, modules[name]):
+            return Mismatch(
+                name,
+                "has been edited since Python imported it, so this process would run other code than its file holds;"
+                " restart Python" + ", or reload the module" * (name.partition(".")[0] != "netsim"),
+            )
     reloaded = {name for name, spec in specs.items() if sighting_of(spec).reload}
     for name, spec in specs.items():
-        if reloaded and isinstance(spec.loader, SourceFileLoader):
-            held = vars(sys.modules[name])
-            for other, theirs, ours in names_taken(sighting_of(spec).source or b"", spec.parent, reloaded):
-                if not is_same(held.get(ours), vars(sys.modules[other]).get(theirs)):
-                    return name, other
-            for value in list(held.values()):
-                if (
-                    type(value) is ModuleType
-                    and value.__name__ in reloaded
-                    and value is not sys.modules[value.__name__]
-                ):
-                    return name, value.__name__
+        if reloaded and (other := outdated_import(sys.modules[name], sighting_of(spec).source or b"", reloaded)):
+            return Mismatch(
+                name,
+                f"still uses what it imported from {other} before that was reloaded; restart Python, or reload"
+                f" {name} too",
+            )
     return None
 
 
-def _loaded_from(name: str, digest: str) -> bool:
-    module = sys.modules.get(name)
-    if module is None or (spec := getattr(module, "__spec__", None)) is None:
-        return True
+def _loaded_from(module: ModuleType, spec: ModuleSpec, digest: str) -> bool:
     seen = sighting_of(spec)
     if seen.source is None and stamp_of(spec.origin) == seen.stamp:
         seen.source = source_of(spec)

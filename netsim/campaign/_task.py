@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import cloudpickle
 import netsim
 from netsim._errors import InputError, NetsimError
 from netsim.campaign._fingerprint import Code, cpu, versions
-from netsim.campaign._loaded import left_behind, other_code
+from netsim.campaign._loaded import mismatch
 from netsim.campaign._study import make_allocator
 from netsim.campaign._threads import one_thread
 from netsim.campaign._warm_up import warm_up
@@ -114,10 +114,14 @@ class Stopped(Exception):
     """Raised by a `Report` to abandon the drop."""
 
 
-def execute_pickled(payload: bytes, folder: Path, report: Report, every_s: float) -> Failure | None:
-    """In a worker."""
+def execute_pickled(
+    payload: bytes, folder: Path, report: Report, every_s: float, channels: bytes | None = None
+) -> Failure | None:
+    """In a worker. On a cluster, the channel file's data comes apart from the task."""
     try:
         task: Task = cloudpickle.loads(payload)
+        if channels:
+            task = replace(task, inputs=replace(task.inputs, trace=cloudpickle.loads(channels)))
     except Exception as error:
         raise OtherCode(
             f"a worker cannot load a drop ({type(error).__name__}: {error}); it needs the same Python, netsim and"
@@ -130,9 +134,9 @@ def execute_pickled(payload: bytes, folder: Path, report: Report, every_s: float
 
 
 def _check_code(task: Task) -> None:
-    if module := other_code(task.modules) or (left_behind(task.modules) or [None])[0]:
+    if found := mismatch(task.modules):
         raise OtherCode(
-            f"the process that runs {task.id.name} has other code in {module} than this run began with. If it was"
+            f"the process that runs {task.id.name} has other code in {found.module} than this run began with. If it was"
             " edited meanwhile, restore it; on a cluster, install the same everywhere and restart the workers"
         )
 

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
@@ -62,6 +63,18 @@ def client(tmp_path_factory):
         yield client
 
 
+def watch(client, monkeypatch):
+    """Lists that fill with the bytes sent for each drop, and for each piece of a channel file."""
+    submit, drops, channels = client.submit, [], []
+
+    def noting(function, first, *others, **options):
+        channels.append(first) if function is bytes else drops.append(first.payload)
+        return submit(function, first, *others, **options)
+
+    monkeypatch.setattr(client, "submit", noting)
+    return drops, channels
+
+
 def spooled(client):
     return client.run(lambda dask_worker: [n for n in os.listdir(dask_worker.local_directory) if "netsim" in n])
 
@@ -74,14 +87,50 @@ def test_a_cluster_equals_one_job_with_inputs_and_long_files_sent_over_it(client
     values |= {"allocators": ["fp-hungarian", "zero-forcing"], "sweep.backhaul.latency_ms": [0, 1]}
     expected = run(tmp_path / "here", values)
     monkeypatch.setattr(_cluster, "CHUNK_BYTES", 2000)
-    submit, sent = client.submit, []
-    monkeypatch.setattr(client, "submit", lambda *a, **k: (sent.append(a[1].payload), submit(*a, **k))[1])
+    sent, channels = watch(client, monkeypatch)
     assert_same_tables(run(tmp_path / "there", values, jobs=None, scheduler=client), expected)
     assert client.status == "running"
     assert not any(spooled(client).values())
     trace.unlink()
     assert not any(str(tmp_path / "there").encode() in payload for payload in sent)
-    assert _cluster.execute_pickled(sent[0], tmp_path / "here", print, PATIENCE_S) is None
+    assert _cluster.execute_pickled(sent[0], tmp_path / "here", print, PATIENCE_S, channels[0]) is None
+
+
+@pytest.mark.filterwarnings("ignore:.*has no effect", "ignore:.*every drop replays the same channel")
+@pytest.mark.parametrize("axes", [["drop", "slot"], ["slot"]])
+def test_a_channel_file_is_sent_once_and_freed(client, tmp_path, monkeypatch, axes):
+    h = np.random.default_rng(0).normal(size=(3, 24, 40, 16)[-2 - len(axes) :]) * (1e-6 + 0j)
+    np.save(tmp_path / "h.npy", h)
+    values = {"channel.file": tmp_path / "h.npy", "channel.file_axes": [*axes, "user", "antenna"], "drops": 3}
+    values |= {"network.users_per_cell": 40, "network.antennas": 16, "sweep.backhaul.latency_ms": [0, 1]}
+    sent, channels = watch(client, monkeypatch)
+    found = run(tmp_path / "there", values, jobs=None, scheduler=client)
+    assert h.nbytes < sum(map(len, channels)) < 1.05 * h.nbytes
+    assert len(sent) == 6
+    assert max(map(len, sent)) < 24 * 40 * 16 * 16 / 4  # a quarter of one drop's channels
+    assert_same_tables(found, run(tmp_path / "here", values))
+    wait_for(lambda: not any(client.has_what().values()))
+
+
+@pytest.mark.filterwarnings("ignore:.*has no effect")
+def test_channels_outlive_the_only_worker_that_had_them(tmp_path):
+    np.save(tmp_path / "h.npy", np.random.default_rng(0).normal(size=(75, 4, 2)) * (1e-6 + 0j))
+    values = {"channel.file": str(tmp_path / "h.npy"), "channel.file_axes": ["slot", "user", "antenna"], "slots": 75}
+    values |= {"drops": 1, "allocators": [{"name": Cued, "cues": str(tmp_path)}]}
+    expected = run(tmp_path / "here", values)
+    (tmp_path / "hold").touch()
+    with ThreadPoolExecutor(1) as thread, cluster(tmp_path / "cluster", 2) as (client, _):
+
+        def kill():
+            pid = wait_for(lambda: held(tmp_path))[0]
+            holders = [len(workers) for key, workers in client.who_has().items() if key.startswith("channels")]
+            os.kill(pid, 9)
+            (tmp_path / "hold").unlink()
+            return holders
+
+        killing = thread.submit(kill)
+        assert_same_tables(run(tmp_path / "out", values, jobs=None, scheduler=client), expected)
+        assert killing.result() == [1]
 
 
 def test_a_drop_that_raises_on_a_cluster_is_reported(client, tmp_path):

@@ -1,7 +1,7 @@
 """Files edited between runs, after their import and during a run: a drop is saved only under the code that made it."""
 
 import hashlib
-import importlib
+import importlib.util
 import json
 import os
 import shutil
@@ -169,6 +169,14 @@ def test_names_taken_from_a_module_before_its_reload_are_refused(own, change, fo
     with pytest.raises(InputError, match="my_allocator still uses what it imported from my_steps"):
         code_of(module.Mine)
     assert code_changes(before, code_of(importlib.reload(module).Mine)) == ["the code of my_steps has changed"]
+
+
+def test_a_helper_that_was_never_edited_may_rebind_its_names(own):
+    importlib.util.find_spec("my_steps")  # as taking its checksum does, before it is imported
+    mine = importlib.import_module("my_allocator").Mine
+    before = code_of(mine)
+    sys.modules["my_steps"].SHARE = 0.1
+    assert code_of(mine) == before
 
 
 def test_a_reload_that_failed_is_not_taken_for_the_new_code(own):
