@@ -14,6 +14,11 @@ from typing import Any
 from netsim.campaign._digest import Digest, members_of
 
 
+def looks_like(module: ModuleType, source: bytes) -> bool:
+    """All that can be compared without running `source`."""
+    return has_functions(module, source) and _has_constants(module, source)
+
+
 def has_functions(module: ModuleType, source: bytes) -> bool:
     """Whether each of the module's functions and methods does what `source` says under that name."""
     try:
@@ -58,7 +63,7 @@ def _steps(code: CodeType) -> list[Any]:
     return [(step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), argument(step)) for step in kept]
 
 
-def has_constants(module: ModuleType, source: bytes) -> bool:
+def _has_constants(module: ModuleType, source: bytes) -> bool:
     """Whether each name that `source` sets once, to a plain number or text, has that value."""
     for node in ast.parse(source).body:
         if isinstance(node, ast.Assign | ast.AnnAssign) and isinstance(node.value, ast.Constant):

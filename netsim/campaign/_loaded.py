@@ -11,7 +11,7 @@ from typing import NamedTuple
 import psutil
 
 from netsim._imports import Sighting, sighting_of, source_of, stamp_of
-from netsim.campaign._live import has_constants, has_functions, outdated_import
+from netsim.campaign._live import has_functions, looks_like, outdated_import
 from netsim.campaign._sources import checksum
 
 _CLOCK_SLACK_S = 2  # a process's start, and on some disks a file's time, is known only to the second
@@ -50,13 +50,11 @@ def _loaded_from(module: ModuleType, spec: ModuleSpec, digest: str) -> bool:
     if seen.source is None:
         return False
     if checksum(seen.source) != digest:
-        # A notebook may reload a module by swapping its functions' code, with no import.
+        # A notebook may reload a module by swapping its functions' code and its constants, with no import.
         now = source_of(spec)
-        if now is None or checksum(now) != digest or has_functions(module, seen.source):
+        if now is None or checksum(now) != digest or looks_like(module, seen.source) or not looks_like(module, now):
             return False
-        if not has_functions(module, now):
-            return False
-        seen.source, seen.confirmed = now, True
+        seen.source, seen.confirmed, seen.reload = now, True, True
     if not seen.confirmed and type(spec.loader) is SourceFileLoader:
         seen.confirmed = _was_run(module, spec, seen, seen.source)
         return seen.confirmed
@@ -69,7 +67,7 @@ def _was_run(module: ModuleType, spec: ModuleSpec, seen: Sighting, source: bytes
     if not seen.at_import and edited_ns / 1e9 > psutil.Process().create_time() - _CLOCK_SLACK_S:
         # It was imported unseen, before or after an edit. An import after it would have renewed the bytecode.
         outdated = not sys.dont_write_bytecode and _bytecode_is_of_another_file(spec, seen.stamp)
-        return not outdated and has_functions(module, source) and has_constants(module, source)
+        return not outdated and looks_like(module, source)
     if seen.reload and not has_functions(module, source):  # the reload failed
         return False
     compiled = stamp_of(spec.cached)

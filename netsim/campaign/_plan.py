@@ -77,8 +77,9 @@ _NEW_SETTINGS = (
     " allocators and swept values can be added to a folder."
 )
 _NEW_CODE = (
-    "To go on, run into a new folder, give the allocator a new label, or delete its files to have them redone. If the"
-    " change cannot affect results, add --accept-code-changes (in Python, accept_code_changes=True)."
+    "To go on, run into a new folder; if only an allocator differs, give it a new label, or delete its files to have"
+    " them redone. If the change cannot affect results, add --accept-code-changes (in Python,"
+    " accept_code_changes=True)."
 )
 
 

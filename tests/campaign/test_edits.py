@@ -197,6 +197,20 @@ def test_a_notebook_may_reload_by_swapping_a_function_s_code(own):
     assert code_of(mine)["modules"]["my_steps"] == hashlib.sha256((own / "my_steps.py").read_bytes()).hexdigest()[:16]
 
 
+def test_a_notebook_may_reload_by_setting_a_constant_but_not_by_swapping_only_a_part(own):
+    mine = importlib.import_module("my_allocator").Mine
+    edit(own / "my_steps.py", *EDITS["constant"])
+    edit(own / "my_steps.py", *EDITS["function"])
+    sys.modules["my_steps"].SHARE = 0.25
+    with pytest.raises(InputError, match="my_steps has been edited"):
+        code_of(mine)
+    edit(own / "my_steps.py", *reversed(EDITS["function"]))
+    with pytest.raises(InputError, match="my_allocator still uses what it imported from my_steps"):
+        code_of(mine)
+    sys.modules["my_allocator"].SHARE = 0.25
+    assert code_of(mine)["modules"]["my_steps"] == hashlib.sha256((own / "my_steps.py").read_bytes()).hexdigest()[:16]
+
+
 def test_bytecode_that_python_takes_for_an_edited_file_s_is_noticed(own, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
     path, second = own / "my_steps.py", 1_700_000_000
