@@ -67,6 +67,7 @@ def make_plan(study: Study, folder: Path, old: Manifest | None, finished: list[D
     manifest["columns"] = columns_entry(manifest)
     manifest["versions"] = versions()
     timed = scenario["cloud"]["measure_compute"]
+    manifest["simulator"] = study.simulator
     manifest["reproducible"] = not any(p["settings"].get("cloud.measure_compute", timed) for p in manifest["points"])
     return Plan(study, manifest, points, allocators)
 
@@ -76,8 +77,9 @@ _NEW_SETTINGS = (
     " allocators and swept values can be added to a folder."
 )
 _NEW_CODE = (
-    "To go on, run into a new folder, give the allocator a new label, or delete its files to have them redone. If the"
-    " change cannot affect results, add --accept-code-changes (in Python, accept_code_changes=True)."
+    "To go on, run into a new folder; if only an allocator differs, give it a new label, or delete its files to have"
+    " them redone. If the change cannot affect results, add --accept-code-changes (in Python,"
+    " accept_code_changes=True)."
 )
 
 
