@@ -6,7 +6,6 @@ import random
 import numpy as np
 import pytest
 from drops import ALL_TABLES
-from scipy.special import j0
 
 BASE = {"network.users_per_cell": 2, "network.antennas": 2, "network.isd_m": 1000, "log.tables": ALL_TABLES}
 FEATURES = {
@@ -79,11 +78,12 @@ def settings(row, folder, slots, changes=None):
 
 
 def channel_file(folder, cycles, shape):
-    """Jakes fading at `cycles` a slot, in which each BS is 10 dB the strongest for two users."""
+    """Sixteen paths with Doppler shifts of up to `cycles` a slot. Each BS is 10 dB the strongest for two users."""
     slots, _, cells, users, _ = shape
-    powers, vectors = np.linalg.eigh(j0(2 * np.pi * cycles * np.subtract.outer(range(slots), range(slots))))
-    white = np.random.default_rng(0).standard_normal((slots, np.prod(shape[1:]), 2)) @ [1, 1j] / 2**0.5
-    fading = (vectors * np.sqrt(np.where(powers > 1e-9, powers, 0)) @ white).reshape(shape)
+    rng = np.random.default_rng(0)
+    angles, phases = rng.uniform(0, 2 * np.pi, (2, 16, 1, *shape[1:]))
+    turned = 2 * np.pi * cycles * np.arange(slots).reshape(-1, 1, 1, 1, 1)
+    fading = sum(np.exp(1j * (turned * np.cos(angle) + phase)) for angle, phase in zip(angles, phases, strict=True)) / 4
     gain = 1e-13 * np.where(np.arange(cells)[:, None] == np.arange(users) // 2, 10, 1 / cells)
     np.save(path := folder / "channels.npy", fading * np.sqrt(gain)[..., None])
     return path

@@ -78,7 +78,8 @@ def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
 
 @over_pairs(adaptation=["olla"])
 def test_the_error_rate_settles_at_its_target_except_at_the_ends_of_the_table(row, tmp_path):
-    slots = 1400 if row["compute"] == "busy" and row["place"] == "cloud" else 600  # for as many blocks to learn from
+    trial = drop(settings(row, tmp_path, 100), allocator_of(row))
+    slots = int(100 * max(300 * len(trial.users), 2000) / len(trial.streams))  # for so many blocks
     values = settings(row, tmp_path, slots, {"log.tables": ["streams"]})
     streams = drop(values, allocator_of(row)).streams.query(f"slot >= {slots // 2}")
     mcs = streams.groupby("user").mcs

@@ -9,10 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from netsim.analysis._keys import distinct, grouped, key_of, point_columns, point_text, select, varying
+from netsim.analysis._keys import distinct, floats, grouped, key_of, point_columns, point_text, select, varying
 from netsim.analysis._map import plot_map, rate_range
 from netsim.analysis._names import title_and_unit
-from netsim.analysis._per_drop import floats
 from netsim.analysis._plots import plot_cdf, plot_convergence, plot_sweep, plot_utility
 from netsim.analysis._results import Results
 from netsim.analysis._sections import Section
@@ -65,8 +64,9 @@ def _points_to_show(rows: pd.DataFrame) -> tuple[list[Point], Point]:
 def _headline_metrics(rows: pd.DataFrame, section: Section) -> list[str]:
     if section.bursty:
         metrics = ["mean_file_throughput_mbps", "p50_file_delay_ms", "p5_file_throughput_mbps", "unfinished_files"]
+        metrics[:0] = ["outage_share"] if rows["outage_share"].any() else []
     elif rows["zero_rate_users"].any():
-        metrics = ["mean_rate_mbps", "p10_rate_mbps", "zero_rate_users", "utility"]
+        metrics = ["outage_share", "served_geomean_rate_mbps", "mean_rate_mbps", "p10_rate_mbps"]
     else:
         metrics = ["utility", "p10_rate_mbps", "geomean_rate_mbps"]
     return [*metrics, "sum_rate_mbps", *(["block_error_rate"] if "block_error_rate" in section.metrics else [])]
@@ -77,7 +77,7 @@ def _sweeps(
 ) -> Iterator[Gallery]:
     keys = sorted(keys, key=lambda key: -rows[key].nunique(dropna=False))
     if len(keys) == 2 and len(facets := distinct(rows, keys[1:])) <= MAX_FACETS:
-        metric = _headline_metrics(rows, section)[0]
+        metric = next(name for name in _headline_metrics(rows, section) if name != "outage_share")
         panels = [(point_text(at), plot_sweep(select(rows, at), keys[0], metric, ax=_new_axes())) for at in facets]
         title = f"{title_and_unit(metric)[0].capitalize()} against {key_of(keys[0])} and {key_of(keys[1])}"
         yield Gallery(title, "Bars are 95% intervals over drops.", _on_one_scale(panels))
@@ -86,9 +86,9 @@ def _sweeps(
         line = select(rows, held)
         metrics = _headline_metrics(line, section)
         shown = [(title_and_unit(metric)[0], line, metric) for metric in metrics]
-        if differences is not None and metrics[0] == "utility":
-            paired = differences.merge(line[section.keys])
-            shown.insert(2, ("paired ratio to the baseline", paired, "geomean_ratio"))
+        if differences is not None and not section.bursty:
+            ratio = "geomean_ratio" if metrics[0] == "utility" else "served_geomean_ratio"
+            shown.insert(2, ("paired ratio to the baseline", differences.merge(line[section.keys]), ratio))
         shown = [(caption, table, metric) for caption, table, metric in shown if np.isfinite(table[metric]).any()]
         panels = [
             (caption, plot_sweep(table, key, metric, ax=_new_axes()))
@@ -122,10 +122,10 @@ class _Details:
 
     def distributions(self, bursty: bool) -> Iterator[Gallery]:
         if bursty:
-            note = "Files that arrived after warm-up. An unfinished file counts with what it has received so far."
+            note = "Files that arrived after warm-up. Kaplan–Meier estimates, which allow for unfinished files."
             panels = self._panels("files", None, lambda rows, ax: plot_cdf(rows, "throughput_mbps", ax=ax))
             yield Gallery("File throughput", note, panels)
-            note = "A curve stops short of 1 by the share of files that were unfinished."
+            note = "A curve stops short of 1 by the share of files estimated to take longer than any that finished."
             panels = self._panels("files", None, lambda rows, ax: plot_cdf(rows, "delay_ms", ax=ax))
             yield Gallery("File delay", note, panels)
         else:

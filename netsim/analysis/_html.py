@@ -58,8 +58,8 @@ def _cells(rows: pd.DataFrame, metric: str, signed: bool) -> list[str]:
 def _estimate(row: Mapping[Any, Any], metric: str, signed: bool) -> tuple[str, str, bool]:
     """The mean, its interval, and whether that shows a difference."""
     mean = row[metric]
-    if metric == "geomean_ratio":
-        low, high = row["geomean_ratio_low"], row["geomean_ratio_high"]
+    if metric.endswith("geomean_ratio"):
+        low, high = row[f"{metric}_low"], row[f"{metric}_high"]
         interval = "" if math.isnan(low) else f"({low:#.4g}–{high:#.4g})"
         return "n/a" if math.isnan(mean) else f"{mean:#.4g}", interval, low > 1 or high < 1
     if metric + INTERVAL not in row:

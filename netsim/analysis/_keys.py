@@ -6,6 +6,7 @@ from functools import cache
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 
@@ -47,6 +48,10 @@ def require(table: pd.DataFrame, columns: Iterable[str], name: str = "the table"
     for column in columns:
         if column not in table.columns:
             raise InputError(f"{name} has no column {column!r}. {hint(column, map(str, table.columns))}")
+
+
+def floats(column: pd.Series) -> np.ndarray:
+    return column.to_numpy(dtype=float, na_value=np.nan)
 
 
 def point_columns(table: pd.DataFrame, by: By = None) -> list[str]:

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netsim._errors import InputError
-from netsim.analysis._keys import point_columns, refuse_pooling, require, varying
+from netsim.analysis._keys import floats, point_columns, refuse_pooling, require, varying
 from netsim.analysis._names import axis_label
-from netsim.analysis._per_drop import floats
 from netsim.analysis._style import add_fonts, axes_for, finish, literal, plain_log_ticks
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""What metrics and swept keys are called in tables and on axes, and how their values are written."""
+"""What metrics and swept keys are called in tables and on axes, what they range over, and how they are written."""
 
 import math
 import re
@@ -9,6 +9,11 @@ _TITLES = {
     "nonzero_utility": "utility of the rest",
     "geomean_rate_mbps": "geometric-mean rate",
     "geomean_ratio": "geometric-mean ratio",
+    "served_geomean_rate_mbps": "geometric-mean rate of the served",
+    "served_geomean_ratio": "geometric-mean ratio of the served",
+    "outage_share": "share in outage",
+    "offered_mbps": "offered load",
+    "late_ms": "greatest lateness",
     "infinite_drops": "infinite drops",
     "jain_index": "Jain's index",
     "allocator_time_ms": "time per decision",
@@ -26,7 +31,18 @@ def title_and_unit(column: str) -> tuple[str, str]:
     unit = _UNITS.get(suffix, "") if stem else ""
     words = (stem if unit else column).replace("_", " ")
     words = re.sub(r"^p(\d*[05]) ", r"\1th-pct ", re.sub(r"^p50 ", "median ", words))
+    if column.endswith("spectral_efficiency"):
+        unit = "bit/s/Hz"
     return _TITLES.get(column) or re.sub(r"^csi ", "CSI ", words), unit
+
+
+def range_of(metric: str) -> tuple[float, float]:
+    """The least and the most that a metric can be. A user's own is taken to be unbounded."""
+    if metric.endswith("_share") or metric in ("jain_index", "block_error_rate"):
+        return 0, 1
+    positive = ("rate_mbps", "throughput_mbps", "offered_mbps", "spectral_efficiency", "users", "files")
+    is_positive = metric.endswith((*positive, "delay_ms", "age_ms", "time_ms", "late_ms"))
+    return 0 if is_positive else -math.inf, math.inf
 
 
 def axis_label(column: str) -> str:

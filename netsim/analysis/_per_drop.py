@@ -6,11 +6,17 @@ import numpy as np
 import pandas as pd
 
 from netsim._errors import InputError
-from netsim.analysis._keys import By, grouped, in_order, point_columns, refuse_pooling, require
+from netsim.analysis._files import FILE_COLUMNS, file_metrics, overdue_files
+from netsim.analysis._keys import By, floats, grouped, in_order, point_columns, refuse_pooling, require
 
 USER_COLUMNS = ["user", "mean_rate_mbps"]
 SLOT_COLUMNS = ["slot", "warmup", "allocator_time_ms", "csi_age_ms", "fallback_share", "blocks", "block_errors"]
-FILE_COLUMNS = ["arrived_ms", "warmup", "delivered_bits", "finished", "delay_ms", "throughput_mbps"]
+READ_COLUMNS = {  # those beyond the lists above are optional
+    "users": USER_COLUMNS,
+    "slots": [*SLOT_COLUMNS, "time_ms", "busy_share", "late_share", "late_ms"],
+    "files": [*FILE_COLUMNS, "user", "size_bits"],
+    "base_stations": ["bs", "bandwidth_mhz"],
+}
 
 
 def per_drop(
@@ -18,15 +24,16 @@ def per_drop(
     *,
     slots: pd.DataFrame | None = None,
     files: pd.DataFrame | None = None,
+    base_stations: pd.DataFrame | None = None,
     by: By = None,
     percentiles: Sequence[float] = (5, 10, 50),
 ) -> pd.DataFrame:
     """One row for each sweep point, allocator and drop of `users`, with a column for each metric.
 
-    `slots` adds the time per decision, the CSI age, the fallback's share and, with OLLA, the block error rate.
-    `files` adds file throughput and delay, and these then come first. Warm-up is left out. `by` replaces the swept
-    columns as the columns to group by. `percentiles` (0 to 100) are those of the users' rates and of the files'
-    throughputs.
+    `slots` adds the time per decision, the CSI age, the busy, late and fallback shares and, with OLLA, the block error
+    rate. `files` adds file throughput and delay, which then come first, and tells which users had data.
+    `base_stations` adds spectral efficiency. Warm-up is left out. `by` replaces the swept columns as the columns to
+    group by. `percentiles` (0 to 100) are those of the users' rates and of the files' throughputs.
     """
     require(users, ["allocator", "drop", *USER_COLUMNS], "users")
     if not all(0 <= percentile <= 100 for percentile in percentiles):
@@ -35,21 +42,30 @@ def per_drop(
     keys = [*points, "allocator", "drop"]
     refuse_pooling(users, keys, ["user"], "users")
     drops = _rate_metrics(users, keys, percentiles)
+    outage = floats(drops["zero_rate_users"])
     if files is not None:
         require(files, [*keys, *FILE_COLUMNS], "files")
         refuse_pooling(files, keys, None, "files")
-        drops = drops[keys].merge(_file_metrics(files, keys, percentiles), how="left", on=keys).merge(drops, on=keys)
+        outage = _kept_waiting(users, files, keys)
+        of_files = _beside_keys(file_metrics(files, keys, percentiles))
+        drops = drops[keys].merge(of_files, how="left", on=keys).merge(drops, on=keys)
         counts = ["files", "unfinished_files"]
         drops[counts] = drops[counts].fillna(0).astype(int)
+    served = drops["users"] - drops["zero_rate_users"]
+    drops["outage_share"] = outage / (outage + served)
+    drops["served_geomean_rate_mbps"] = np.exp(drops["nonzero_utility"] / served)
+    if base_stations is not None:
+        require(base_stations, [*keys, *READ_COLUMNS["base_stations"]], "base_stations")
+        refuse_pooling(base_stations, keys, ["bs"], "base_stations")
+        drops = drops.merge(_spectral_efficiency(users, base_stations, keys), how="left", on=keys)
     if slots is not None:
         require(slots, [*keys, *SLOT_COLUMNS], "slots")
         refuse_pooling(slots, keys, ["slot"], "slots")
+        slots = slots[~slots["warmup"].astype(bool)]
         drops = drops.merge(_slot_metrics(slots, keys), how="left", on=keys)
+        if files is not None and "size_bits" in files and "time_ms" in slots:
+            drops = drops.merge(_offered_load(files, slots, keys), how="left", on=keys)
     return in_order(drops, points, users["allocator"].unique())
-
-
-def floats(column: pd.Series) -> np.ndarray:
-    return column.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _rate_metrics(users: pd.DataFrame, keys: list[str], percentiles: Sequence[float]) -> pd.DataFrame:
@@ -74,56 +90,52 @@ def _rate_metrics(users: pd.DataFrame, keys: list[str], percentiles: Sequence[fl
     return _beside_keys(metrics)
 
 
+def _kept_waiting(users: pd.DataFrame, files: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """For each drop, how many users got nothing though they had data, and time enough to be served."""
+    if "user" not in files:
+        return np.full(grouped(users, keys).ngroups, np.nan)
+    overdue = overdue_files(files, keys)[[*keys, "user"]].drop_duplicates().assign(_waits=True)
+    waits = users[[*keys, "user"]].merge(overdue, how="left")["_waits"].notna().to_numpy()
+    starved = (waits | _has_full_buffer(users)) & (floats(users["mean_rate_mbps"]) == 0)
+    return grouped(users[keys].assign(_starved=starved), keys)["_starved"].sum().to_numpy()
+
+
+def _has_full_buffer(rows: pd.DataFrame) -> np.ndarray:
+    """Of a study with files: the rows of the sweep points that have none."""
+    if "traffic_model" not in rows:
+        return np.zeros(len(rows), bool)
+    return rows["traffic_model"].isin(["full-buffer"]).to_numpy(bool)
+
+
+def _spectral_efficiency(users: pd.DataFrame, base_stations: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    rates = grouped(users[keys].assign(_rate=floats(users["mean_rate_mbps"])), keys)["_rate"]
+    widths = grouped(base_stations[keys].assign(_mhz=floats(base_stations["bandwidth_mhz"])), keys)["_mhz"]
+    both = _beside_keys({"_sum": rates.sum(), "_p5": rates.quantile(0.05)})
+    both = both.merge(_beside_keys({"_all": widths.sum(min_count=1), "_each": widths.mean()}), on=keys)
+    return both[keys].assign(
+        spectral_efficiency=both["_sum"] / both["_all"], p5_spectral_efficiency=both["_p5"] / both["_each"]
+    )
+
+
 def _slot_metrics(slots: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    slots = slots[~slots["warmup"].astype(bool)]
-    groups = grouped(slots[keys].assign(**{f"_{name}": floats(slots[name]) for name in SLOT_COLUMNS[2:]}), keys)
-    metrics = {name: groups[f"_{name}"].mean() for name in ("fallback_share", "csi_age_ms", "allocator_time_ms")}
+    names = [name for name in READ_COLUMNS["slots"][2:] if name in slots]
+    groups = grouped(slots[keys].assign(**{f"_{name}": floats(slots[name]) for name in names}), keys)
+    means = ("fallback_share", "csi_age_ms", "allocator_time_ms", "busy_share", "late_share")
+    metrics = {name: groups[f"_{name}"].mean() for name in means if name in slots}
+    if "late_ms" in slots:
+        metrics["late_ms"] = groups["_late_ms"].max()
     if slots["blocks"].notna().any():
         metrics = {"block_error_rate": groups["_block_errors"].sum() / groups["_blocks"].sum(), **metrics}
     return _beside_keys(metrics)
 
 
-def _file_metrics(files: pd.DataFrame, keys: list[str], percentiles: Sequence[float]) -> pd.DataFrame:
-    files = files[~files["warmup"].astype(bool)]
-    terms = files[keys].assign(
-        _throughput=floats(files["throughput_mbps"]),
-        _delay=floats(files["delay_ms"]),
-        _unfinished=~files["finished"].astype(bool),
-        _time=_time_in_system_ms(files, keys),
-    )
-    # At equal times a finished file comes first: the unfinished one is known to take longer.
-    terms = terms.sort_values(["_time", "_unfinished"], ignore_index=True)
-    terms = _with_delay_percentiles(terms, keys, (50, 95))
-    groups = grouped(terms, keys)
-    metrics = {
-        "mean_file_throughput_mbps": groups["_throughput"].mean(),
-        **{f"p{level:g}_file_throughput_mbps": groups["_throughput"].quantile(level / 100) for level in percentiles},
-        "p50_file_delay_ms": groups["_p50"].min(),
-        "p95_file_delay_ms": groups["_p95"].min(),
-        "finished_file_delay_ms": groups["_delay"].mean(),
-        "files": groups.size(),
-        "unfinished_files": groups["_unfinished"].sum(),
-    }
-    return _beside_keys(metrics)
-
-
-def _time_in_system_ms(files: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    """A finished file's delay. For an unfinished one, the time from its arrival to the last instant the table shows."""
-    arrived, delay, throughput = (floats(files[name]) for name in ("arrived_ms", "delay_ms", "throughput_mbps"))
-    so_far = floats(files["delivered_bits"]) / np.where(throughput > 0, throughput * 1e3, np.inf)
-    seen = files[keys].assign(_until=arrived + np.where(np.isnan(delay), so_far, delay))
-    return np.where(np.isnan(delay), floats(grouped(seen, keys)["_until"].transform("max")) - arrived, delay)
-
-
-def _with_delay_percentiles(terms: pd.DataFrame, keys: list[str], levels: Sequence[int]) -> pd.DataFrame:
-    """Adds `_p50` and so on: the file's time where the Kaplan-Meier estimate has reached that level, else infinity.
-
-    Percentiles of the finished files alone would flatter an overloaded network, whose slowest files never finish.
-    """
-    at_risk = grouped(terms, keys).cumcount(ascending=False) + 1
-    steps = terms[keys].assign(_step=1 - ~terms["_unfinished"] / at_risk)
-    reached = 100 * (1 - grouped(steps, keys)["_step"].cumprod()) + 1e-9  # rounding must not miss an exact level
-    return terms.assign(**{f"_p{level}": terms["_time"].where(reached >= level, np.inf) for level in levels})
+def _offered_load(files: pd.DataFrame, slots: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    slots = slots[~_has_full_buffer(slots)]
+    groups = grouped(slots[keys].assign(_tti=floats(slots["time_ms"]) / floats(slots["slot"]).clip(1)), keys)["_tti"]
+    bits = files[keys].assign(_bits=floats(files["size_bits"]) * ~files["warmup"].astype(bool))
+    both = _beside_keys({"_ms": groups.size() * groups.max().replace(0, np.nan)})
+    both = both.merge(_beside_keys({"_bits": grouped(bits, keys)["_bits"].sum()}), how="left", on=keys)
+    return both[keys].assign(offered_mbps=both["_bits"].fillna(0) / both["_ms"] / 1000)
 
 
 def _beside_keys(metrics: dict[str, pd.Series]) -> pd.DataFrame:

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from netsim._errors import InputError
+from netsim.analysis._files import FILE_COLUMNS, weighted_files
 from netsim.analysis._keys import (
     By,
     distinct,
+    floats,
     grouped,
     in_order,
     point_columns,
@@ -24,8 +26,7 @@ from netsim.analysis._keys import (
     value_text,
     varying,
 )
-from netsim.analysis._names import axis_label
-from netsim.analysis._per_drop import floats
+from netsim.analysis._names import axis_label, range_of
 from netsim.analysis._statistics import INTERVAL, mean_over_drops, summarize
 from netsim.analysis._style import DASHES, add_fonts, axes_for, finish, literal, plain_log_ticks, styles
 
@@ -39,24 +40,29 @@ CDF_DECADES = 5
 def plot_cdf(table: pd.DataFrame, column: str = "mean_rate_mbps", *, by: By = None, ax: "Axes | None" = None) -> "Axes":
     """The distribution of a column over all drops: by default, of the rates in a users table. Warm-up is left out.
 
-    Rates get a logarithmic axis. A curve starts at the share of zeros, which the legend gives too. Nulls, such as the
-    delays of unfinished files, count as larger than any value, so their curve stops short of 1.
+    Rates get a logarithmic axis. A curve starts at the share of zeros, which the legend gives too. Nulls count as
+    larger than any value, so their curve stops short of 1. The delay and throughput of a whole files table are the
+    Kaplan-Meier estimates that `per_drop` uses.
     """
     require(table, ["allocator", "drop", column])
     points = point_columns(table, by)
     identity = ["user"] if column == "mean_rate_mbps" and "user" in table else None
     refuse_pooling(table, [*points, "allocator", "drop"], identity, "the table")
+    if column in ("delay_ms", "throughput_mbps") and set(FILE_COLUMNS) <= set(table):
+        labels = table["allocator"].unique()
+        table = in_order(weighted_files(table, [*points, "allocator", "drop"]).query("_weight > 0"), points, labels)
     if "warmup" in table:
         table = table[~table["warmup"].astype(bool)]
     lines, ax = list(_lines(table, points)), axes_for(ax)
     is_rate = column.endswith("_mbps")
     for place, (rows, style) in enumerate(lines):
-        values = np.sort(floats(rows[column]))
-        if is_rate and (zeros := np.mean(values == 0)):
+        order = np.argsort(values := floats(rows[column]))
+        values, weights = values[order], floats(rows["_weight"])[order] if "_weight" in rows else np.ones(len(rows))
+        if is_rate and (zeros := np.average(values == 0, weights=weights)):
             style["label"] += f" ({100 * zeros:.3g}% at 0)"
         values = values[~np.isnan(values)]
         steps = np.unique(values[_thinned(len(values))])
-        shares = np.searchsorted(values, steps, side="right") / len(rows)
+        shares = weights.cumsum()[np.searchsorted(values, steps, side="right") - 1] / weights.sum()
         x, y = np.r_[steps[:1], steps], np.r_[np.zeros_like(steps[:1]), shares]
         marked = np.searchsorted(y, (np.arange(6) + (place + 0.5) / len(lines)) / 6)
         ax.plot(x, y, drawstyle="steps-post", markevery=np.unique(marked[marked < len(y)]).tolist(), **style)
@@ -95,7 +101,7 @@ def plot_sweep(
         _draw_estimates(
             ax, x, rows, metric, style if is_numeric or varying(summary, others) else style | {"linestyle": "none"}
         )
-    if metric == "geomean_ratio":
+    if metric.endswith("geomean_ratio"):
         ax.axhline(1, color="0.4", linewidth=0.8)
     if on_scale:
         _number_axis(ax, floats(values))
@@ -201,6 +207,10 @@ def _draw_estimates(ax: "Axes", x: np.ndarray, rows: pd.DataFrame, metric: str, 
         spread = np.array([mean - floats(rows[f"{metric}_low"]), floats(rows[f"{metric}_high"]) - mean])
     else:
         spread = np.array(2 * [floats(rows[metric + INTERVAL]) if metric + INTERVAL in rows else mean * np.nan])
+    if "users" in rows and rows["users"].gt(0).all():  # not differences, which may have either sign
+        least, most = range_of(metric)
+        with np.errstate(invalid="ignore"):
+            spread = np.where((least <= mean) & (mean <= most), np.minimum(spread, [mean - least, most - mean]), spread)
     if (known := np.isfinite(spread).all(axis=0)).any():
         ax.errorbar(x[known], mean[known], spread[:, known], fmt="none", color=style["color"], capsize=2.5, lw=1)
     ax.update_datalim(np.c_[x, x], updatey=False)
@@ -224,4 +234,5 @@ def _draw_band(ax: "Axes", drops: pd.DataFrame, x: str, y: str, style: dict[str,
     at, mean, half = floats(curve[x]), floats(curve[y]), floats(curve[y + INTERVAL])
     step = max(1, len(curve) // 10)
     ax.plot(at, mean, markevery=slice(place * step // lines, None, step), **style)
-    ax.fill_between(at, mean - half, mean + half, color=style["color"], alpha=min(0.15, 0.5 / lines), linewidth=0)
+    low = np.maximum(mean - half, 0) if y == "objective" and (mean >= 0).all() else mean - half
+    ax.fill_between(at, low, mean + half, color=style["color"], alpha=min(0.15, 0.5 / lines), linewidth=0)

@@ -83,7 +83,8 @@ def _inert(cell: Any) -> Any:
 
 
 def _body(results: Results, summary: pd.DataFrame, baseline: str, name: str, csv_name: str) -> Iterator[str]:
-    sections, differences, manifest = sections_of(summary), results.compare(baseline), results._source.manifest
+    sections, differences = sections_of(summary, results.per_drop()), results.compare(baseline)
+    manifest = results._source.manifest
     swept = {key: [at[column] for at in distinct(summary, [column])] for key, column in results._source.swept.items()}
     yield f"<header>{tag('p', 'netsim report', 'kicker')}{tag('h1', name)}{tag('p', _outline(results, summary))}"
     links = ["summary", *(["differences"] if len(differences) else []), "figures", "scenario"]
@@ -142,13 +143,15 @@ def _differences(sections: list[Section], differences: pd.DataFrame) -> Iterator
     note = "Each allocator minus the baseline, on the drops that both have. Bold: the interval excludes 0 (ratio: 1)."
     for section in sections:
         rows = differences.merge(section.rows[section.keys])
-        left_out = ("geomean_rate_mbps", "nonzero_utility", "files", "fallback_share", "csi_age_ms")
+        left_out = ("geomean_rate_mbps", "files", "offered_mbps", "fallback_share", "csi_age_ms")
         metrics = [metric for metric in section.metrics if metric not in left_out]
-        if not section.bursty:
+        if "served_geomean_rate_mbps" in metrics:
+            metrics[1:3] = ["served_geomean_ratio"]
+            metrics.insert(metrics.index("utility") + 1, "infinite_drops")
+            note += " The ratio is over the users whom both served."
+            note += " An infinite drop has a utility of −∞, so the difference is infinite, or n/a if unsigned."
+        elif not section.bursty:
             metrics.insert(1, "geomean_ratio")
-            if rows["infinite_drops"].any():
-                metrics.insert(1, "infinite_drops")
-                note += " An infinite drop has a utility of −∞, so the difference is infinite, or n/a if unsigned."
         yield _html.estimates_table(rows, section.keys, metrics, signed=True)
     yield tag("p", note, "note")
 

@@ -11,16 +11,27 @@ import pandas as pd
 from netsim._errors import InputError, hint
 from netsim.analysis import _statistics
 from netsim.analysis._keys import in_order
-from netsim.analysis._per_drop import FILE_COLUMNS, SLOT_COLUMNS, USER_COLUMNS, per_drop
+from netsim.analysis._per_drop import READ_COLUMNS, per_drop
 from netsim.analysis._source import Memory, Source
 from netsim.store._schemas import COLUMNS
 
 BATCH_ROWS = 1_000_000
-_NEEDED = {"users": USER_COLUMNS, "slots": SLOT_COLUMNS, "files": FILE_COLUMNS}
 
 
 class _NotLoggedError(InputError, AttributeError):
     """Also an AttributeError, so that `hasattr(results, "streams")` answers."""
+
+
+class _BurstySummary(pd.DataFrame):
+    """Scripts for release 1.0, such as its `offered_load.py`, insert an `offered_mbps` of their own. Theirs wins."""
+
+    def insert(self, loc: int, column: Any, *args: Any, **options: Any) -> None:
+        if column == "offered_mbps":
+            self.drop(columns=[column, column + _statistics.INTERVAL], errors="ignore", inplace=True)
+        super().insert(loc, column, *args, **options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pd.DataFrame, (pd.DataFrame(self),)
 
 
 class Results:
@@ -76,29 +87,39 @@ class Results:
         """One row for each sweep point, allocator and drop, as `netsim.analysis.per_drop` gives it."""
         if self._drops is None:
             self._require("users")
-            self._drops = in_order(pd.concat(self._per_drop_in_batches()), self._points, self._source.labels)
+            drops = pd.concat(per_drop(**tables, by=self._points) for tables in self._batches(READ_COLUMNS))
+            self._drops = in_order(drops, self._points, self._source.labels)
         return self._drops.copy()
 
     def summary(self) -> pd.DataFrame:
         """One row for each sweep point and allocator: each metric's mean over drops, and its 95% interval."""
         summary = _statistics.summarize(self.per_drop(), by=self._points)
-        return in_order(summary, self._points, self._source.labels)
+        summary = in_order(summary, self._points, self._source.labels)
+        return _BurstySummary(summary) if "offered_mbps" in summary else summary
 
     def compare(self, baseline: str) -> pd.DataFrame:
         """Each other allocator minus `baseline` on the same drops, as `netsim.analysis.compare` gives it."""
-        differences = _statistics.compare(self.per_drop(), baseline, by=self._points)
+        drops, batches = self.per_drop(), self._batches(["users"])
+        served = pd.concat(_statistics.served_log_ratios(each["users"], baseline, self._points) for each in batches)
+        differences = _statistics.paired(drops, baseline, self._points, served)
         return in_order(differences, self._points, self._source.labels)
 
-    def _per_drop_in_batches(self) -> Iterator[pd.DataFrame]:
+    def _batches(self, names: Iterable[str]) -> Iterator[dict[str, pd.DataFrame]]:
         """So that memory does not grow with the study. The first drop shows how many fit in a batch."""
         numbers, size = sorted({done.drop for done in self._source.complete}), 1
         while True:
             batch, numbers = numbers[:size] or None, numbers[size:]
-            tables = {name: self.table(name, _NEEDED[name], drops=batch) for name in _NEEDED if name in self}
-            yield per_drop(tables["users"], slots=tables.get("slots"), files=tables.get("files"), by=self._points)
+            tables = {name: self.table(name, self._wanted(name), drops=batch) for name in names if name in self}
+            if "bandwidth_mhz" not in tables.get("base_stations", ()):
+                tables.pop("base_stations", None)
+            yield tables
             if not numbers:
                 return
             size = max(1, BATCH_ROWS * size // (1 + sum(map(len, tables.values()))))
+
+    def _wanted(self, name: str) -> list[str] | None:
+        """Tables in memory may be a user's own, without the optional columns."""
+        return READ_COLUMNS[name] if self.path else None
 
     @property
     def _points(self) -> list[str]:

@@ -8,9 +8,11 @@ import pandas as pd
 from netsim.analysis._keys import point_columns
 
 _RATES = ["utility", "geomean_rate_mbps", "mean_rate_mbps", "p10_rate_mbps", "jain_index", "sum_rate_mbps"]
+_SERVED = ["outage_share", "zero_rate_users", "served_geomean_rate_mbps", *_RATES[2:], "utility"]
 _FILES = ["mean_file_throughput_mbps", "p5_file_throughput_mbps", "p50_file_delay_ms", "p95_file_delay_ms"]
 _FILES += ["files", "unfinished_files"]
-_LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms")
+_LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms", "offered_mbps")
+MANY_LATE = 0.01
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,11 @@ class Section:
     notes: list[str]
 
 
-def sections_of(summary: pd.DataFrame, *, brief: bool = False) -> list[Section]:
-    """File figures for the rows with bursty traffic, where a user with no file voids utility; then rates."""
+def sections_of(summary: pd.DataFrame, drops: pd.DataFrame, *, brief: bool = False) -> list[Section]:
+    """File figures for the rows with bursty traffic, where a user with no file voids utility; then rates.
+
+    `drops` has the summary's metrics for each drop.
+    """
     if "traffic_model" in summary:
         is_bursty = summary["traffic_model"] == "ftp3"
     else:
@@ -34,28 +39,43 @@ def sections_of(summary: pd.DataFrame, *, brief: bool = False) -> list[Section]:
     for bursty, rows in ((True, summary[is_bursty]), (False, summary[~is_bursty])):
         if rows.empty:
             continue
-        metrics = [*_FILES, "sum_rate_mbps"] if bursty else list(_RATES)
-        if not bursty and rows["zero_rate_users"].any():
-            metrics[1:2] = ["zero_rate_users", "nonzero_utility"]  # the geometric mean is 0 in such a drop
+        if bursty:
+            metrics = [*["outage_share"] * bool(rows["outage_share"].any()), *_FILES, "offered_mbps", "sum_rate_mbps"]
+        else:
+            metrics = list(_SERVED if rows["zero_rate_users"].any() else _RATES)
         if "block_error_rate" in rows and rows["block_error_rate"].notna().any():
             metrics.append("block_error_rate")
         metrics += [name for name in ("fallback_share", "csi_age_ms") if name in rows and rows[name].any()]
         metrics.append("allocator_time_ms")
         metrics = [name for name in metrics if name in rows and not (brief and name in _LEFT_OUT_WHEN_BRIEF)]
-        sections.append(Section(bursty, rows, [*point_columns(rows), "allocator"], metrics, _notes(rows, metrics)))
+        keys = [*point_columns(rows), "allocator"]
+        notes = _notes(rows, metrics) + _lateness(rows, drops.merge(rows[keys]))
+        sections.append(Section(bursty, rows, keys, metrics, notes))
     return sections
 
 
 def _notes(rows: pd.DataFrame, metrics: list[str]) -> list[str]:
     notes = []
+    if "outage_share" in metrics:
+        notes.append("A user is in outage if it had data and got none.")
     if "zero_rate_users" in metrics:
-        notes.append("A user at rate 0 makes its drop's utility -inf. The count of such users is a mean per drop.")
+        notes.append("Such a user makes its drop's utility -inf. Their count is a mean per drop.")
+        notes.append("Allocators may serve different users: served_geomean_ratio compares them on the same ones.")
     if "fallback_share" in metrics:
         notes.append("The fallback share is the part of the BSs' slots that got no decision from the cloud in time.")
     if "files" in metrics:
         notes.append(
-            "Files are counted per drop, by arrival after warm-up. Throughput and delay include unfinished ones."
+            "Files are counted per drop, by arrival after warm-up. Throughput and delay allow for unfinished ones."
         )
         if np.isinf(rows["p95_file_delay_ms"]).any():
             notes.append("A delay is infinite where, in some drop, too few files finished to reach that percentile.")
     return notes
+
+
+def _lateness(rows: pd.DataFrame, drops: pd.DataFrame) -> list[str]:
+    if "late_share" not in rows or not (share := rows["late_share"].max()) >= MANY_LATE:
+        return []
+    return [
+        f"Warning: {'up to ' * (len(rows) > 1)}{min(share, 1):.0%} of the decisions came too late, and were never "
+        f"applied. Raise cloud.margin_ms by {drops['late_ms'].max():g} to have them all on time."
+    ]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netsim._errors import InputError, hint
-from netsim.analysis._keys import By, grouped, in_order, point_columns, refuse_pooling, require
-from netsim.analysis._per_drop import floats, per_drop
+from netsim.analysis._keys import By, floats, grouped, in_order, point_columns, refuse_pooling, require
+from netsim.analysis._per_drop import per_drop
 
 INTERVAL = "_ci95"
 
@@ -29,9 +29,26 @@ def compare(table: pd.DataFrame, baseline: str, *, by: By = None) -> pd.DataFram
 
     Only the drops that both have count, and `drops` says how many. `geomean_ratio` is the factor on the geometric-mean
     rate, with a 95% interval from `geomean_ratio_low` to `geomean_ratio_high`. `infinite_drops` counts the drops in
-    which either utility is -inf; the difference is then infinite, or null where it has no sign.
+    which either utility is -inf; the difference is then infinite, or null where it has no sign. A users table also
+    gives `served_geomean_ratio` and its interval, over the users whom both allocators served.
     """
-    drops, points, metrics = _drops_of(table, by)
+    drops, points, _ = _drops_of(table, by)
+    return paired(drops, baseline, points, served_log_ratios(table, baseline, points) if "user" in table else None)
+
+
+def served_log_ratios(users: pd.DataFrame, baseline: str, points: list[str]) -> pd.DataFrame:
+    """For each allocator and drop, the mean of ln(rate / the baseline's rate) over the users whom both served."""
+    rate = floats(users["mean_rate_mbps"])
+    served = users.loc[rate > 0, [*points, "allocator", "drop", "user"]].assign(_log=np.log(rate[rate > 0]))
+    base = served[served["allocator"] == baseline].drop(columns="allocator")
+    pairs = served.merge(base, on=[*points, "drop", "user"])
+    pairs["_served"] = pairs["_log_x"] - pairs["_log_y"]
+    return grouped(pairs, [*points, "allocator", "drop"])["_served"].mean().reset_index()
+
+
+def paired(drops: pd.DataFrame, baseline: str, by: By, served: pd.DataFrame | None) -> pd.DataFrame:
+    """`compare`, from one row a drop and, if they are known, the `served_log_ratios`."""
+    drops, points, metrics = _drops_of(drops, by)
     labels = list(drops["allocator"].unique())
     if baseline not in labels:
         raise InputError(
@@ -42,6 +59,9 @@ def compare(table: pd.DataFrame, baseline: str, *, by: By = None) -> pd.DataFram
     pairs = others.merge(base, on=[*points, "drop"], suffixes=("", " baseline"))
     differences, undefined = pairs[keys].copy(), pairs[keys].copy()
     sides = {name: (floats(pairs[name]), floats(pairs[f"{name} baseline"])) for name in metrics}
+    if served is not None:
+        log_ratio = floats(pairs[[*keys, "drop"]].merge(served, how="left")["_served"])
+        sides["served_geomean_ratio"] = log_ratio, np.zeros(len(pairs))
     with np.errstate(divide="ignore", invalid="ignore"):
         if "geomean_rate_mbps" in sides:
             own, other = np.log(sides["geomean_rate_mbps"])
@@ -53,10 +73,11 @@ def compare(table: pd.DataFrame, baseline: str, *, by: By = None) -> pd.DataFram
     # A missing value only leaves its drop out, but infinity minus infinity leaves the whole mean unknown.
     for name, unknown in grouped(undefined, keys).any().items():
         result.loc[unknown.to_numpy(), [name, name + INTERVAL]] = np.nan
-    if "geomean_ratio" in sides:
-        mean, half = result.pop("geomean_ratio"), result.pop("geomean_ratio" + INTERVAL)
-        for suffix, value in (("_high", mean + half), ("_low", mean - half), ("", mean)):
-            result.insert(len(keys) + 1, f"geomean_ratio{suffix}", np.exp(value))
+    for ratio in ("served_geomean_ratio", "geomean_ratio"):
+        if ratio in sides:
+            mean, half = result.pop(ratio), result.pop(ratio + INTERVAL)
+            for suffix, value in (("_high", mean + half), ("_low", mean - half), ("", mean)):
+                result.insert(len(keys) + 1, ratio + suffix, np.exp(value))
     if "utility" in sides:
         infinite = pairs[keys].assign(_infinite=np.isinf(sides["utility"]).any(axis=0))
         result.insert(len(keys) + 1, "infinite_drops", grouped(infinite, keys)["_infinite"].sum().to_numpy())

@@ -19,7 +19,7 @@ def format_summary(results: Results) -> str:
     if summary.empty:
         return "No drop has finished."
     lines = []
-    for section in sections_of(summary, brief=True):
+    for section in sections_of(summary, results.per_drop(), brief=True):
         lines += [*_table(section), *section.notes, ""]
     if summary["drops"].max() > 1:
         return "\n".join([*lines, "Means over drops, ± their 95% intervals."])

@@ -37,6 +37,8 @@ def test_metrics_of_a_drop_equal_a_hand_calculation():
             "jain_index": 225 / 340,
             "sum_rate_mbps": 15,
             "users": 4,
+            "outage_share": 0,
+            "served_geomean_rate_mbps": math.sqrt(8),
         }
     )
 
