@@ -9,6 +9,7 @@ from drops import Spy, by_slot, drop
 from pairs import EVERY_DECISION_ARRIVES, FEATURES, allocator_of, over_pairs, rows, settings
 
 from netsim.allocators import Allocation
+from netsim.analysis import per_drop
 
 TOP_MCS = 27
 RADIO = ("slots", "tti_ms", "network.", "radio.", "channel.")
@@ -126,3 +127,13 @@ def test_a_feature_at_its_neutral_value_changes_nothing(row, tmp_path):
     plain, neutral = (by_slot(drop(each, allocator_of(row)), "rate_mbps") for each in (values, same))
     assert plain.any()
     assert (plain == neutral).all()
+
+
+@over_pairs(traffic=["files"], fading=["rayleigh", "rician"], **EVERY_DECISION_ARRIVES)
+def test_cutting_a_run_short_does_not_bias_its_files(row, tmp_path):
+    short, long = (
+        drop(settings(row, tmp_path, slots, {"warmup_slots": 30}), allocator_of(row)) for slots in (130, 260)
+    )
+    same = long.files[long.files.arrived_ms <= short.files.arrived_ms.max()]  # followed to their ends
+    whole, cut = (per_drop(long.users, files=files).iloc[0] for files in (same, short.files))
+    assert cut.mean_file_throughput_mbps == pytest.approx(whole.mean_file_throughput_mbps, rel=0.05)

@@ -14,7 +14,7 @@ SLOT_COLUMNS = ["slot", "warmup", "allocator_time_ms", "csi_age_ms", "fallback_s
 READ_COLUMNS = {  # those beyond the lists above are optional
     "users": USER_COLUMNS,
     "slots": [*SLOT_COLUMNS, "time_ms", "busy_share", "late_share", "late_ms"],
-    "files": [*FILE_COLUMNS, "user", "size_bits"],
+    "files": [*FILE_COLUMNS, "user", "size_bits", "spent_ms"],
     "base_stations": ["bs", "bandwidth_mhz"],
 }
 

@@ -27,7 +27,8 @@ class _BurstySummary(pd.DataFrame):
 
     def insert(self, loc: int, column: Any, *args: Any, **options: Any) -> None:
         if column == "offered_mbps":
-            self.drop(columns=[column, column + _statistics.INTERVAL], errors="ignore", inplace=True)
+            for name in self.columns.intersection([column, column + _statistics.INTERVAL]):
+                del self[name]
         super().insert(loc, column, *args, **options)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -11,8 +11,9 @@ _RATES = ["utility", "geomean_rate_mbps", "mean_rate_mbps", "p10_rate_mbps", "ja
 _SERVED = ["outage_share", "zero_rate_users", "served_geomean_rate_mbps", *_RATES[2:], "utility"]
 _FILES = ["mean_file_throughput_mbps", "p5_file_throughput_mbps", "p50_file_delay_ms", "p95_file_delay_ms"]
 _FILES += ["files", "unfinished_files"]
-_LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms", "offered_mbps")
+_LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms")
 MANY_LATE = 0.01
+OVERLOAD = 0.8
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,10 @@ def _notes(rows: pd.DataFrame, metrics: list[str]) -> list[str]:
         notes.append(
             "Files are counted per drop, by arrival after warm-up. Throughput and delay allow for unfinished ones."
         )
+        if "offered_mbps" in rows and (rows["sum_rate_mbps"] < OVERLOAD * rows["offered_mbps"]).any():
+            notes.append(
+                f"Where under {OVERLOAD:.0%} of the offered load is carried, queues grow: a longer run is worse."
+            )
         if np.isinf(rows["p95_file_delay_ms"]).any():
             notes.append("A delay is infinite where, in some drop, too few files finished to reach that percentile.")
     return notes

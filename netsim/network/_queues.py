@@ -62,5 +62,6 @@ class FileQueues:
                 "finished": finished,
                 "delay_ms": spent_ms if finished else None,
                 "throughput_mbps": file.delivered_bits / spent_ms / 1000 if file.delivered_bits else 0.0,
+                "spent_ms": spent_ms,
             },
         )

@@ -78,5 +78,6 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "finished": _BOOL,
         "delay_ms": _FLOAT,
         "throughput_mbps": _FLOAT,
+        "spent_ms": _FLOAT,
     },
 }

@@ -86,7 +86,9 @@ def test_sweep_draws_means_and_intervals_from_users_or_a_summary():
     for table in (users, summarize(users)):
         ax = plot_sweep(table, "backhaul.latency_ms", "sum_rate_mbps", ax=axes())
         assert named_lines(ax)["a"].get_xydata().tolist() == [[2, 3], [10, 11]]
-        assert ax.collections[0].get_segments()[0][:, 1] == pytest.approx([0, 3 + 12.706], abs=1e-3)  # no rate is below 0
+        assert ax.collections[0].get_segments()[0][:, 1] == pytest.approx(
+            [0, 3 + 12.706], abs=1e-3
+        )  # no rate is below 0
         assert (ax.get_xlabel(), ax.get_ylabel()) == ("backhaul latency (ms)", "sum rate (Mbit/s)")
 
 

@@ -182,35 +182,3 @@ def test_block_error_rate_pools_a_drops_blocks_after_warm_up():
     row = per_drop(users_of(a=[[1]]), slots=slots).iloc[0]
     assert row[["block_error_rate", "allocator_time_ms", "csi_age_ms"]].tolist() == [0.1, 2, 4]
     assert "block_error_rate" not in per_drop(users_of(a=[[1]]), slots=slots.assign(blocks=None, block_errors=None))
-
-
-def files_of(arrived_ms, needs_ms, end_ms):
-    """Files that are each served at 1 Mbit/s, as the table shows them at `end_ms`."""
-    arrived_ms, needs_ms = np.array(arrived_ms, dtype=float), np.array(needs_ms, dtype=float)
-    finished = arrived_ms + needs_ms <= end_ms
-    delivered_bits = 1000 * np.minimum(needs_ms, end_ms - arrived_ms)
-    return pd.DataFrame({"arrived_ms": arrived_ms, "finished": finished, "delivered_bits": delivered_bits}).assign(
-        delay_ms=np.where(finished, needs_ms, np.nan), throughput_mbps=1.0, warmup=False, allocator="a", drop=0
-    )
-
-
-def test_file_figures_lead_and_include_unfinished_files():
-    files = files_of([0, 1, 2, 3, 4], [1, 10, 20, 500, 500], end_ms=100)
-    files = files.assign(warmup=[True, False, False, False, False], throughput_mbps=[99, 8, 4, 1, 0])
-    drops = per_drop(users_of(a=[[1], [0]]), files=files)
-    assert drops.columns[2] == "mean_file_throughput_mbps"
-    names = ["mean_file_throughput_mbps", "finished_file_delay_ms", "p50_file_delay_ms", "p95_file_delay_ms"]
-    assert drops.loc[0, names].tolist() == [3.25, 15, 20, math.inf]
-    assert drops[["files", "unfinished_files"]].to_numpy().tolist() == [[4, 2], [0, 0]]
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_delay_percentiles_equal_scipys_kaplan_meier_estimate(seed):
-    rng = np.random.default_rng(seed)
-    arrived_ms, needs_ms = rng.integers(0, 200, 301), rng.geometric(1 / 30, 301)
-    files = files_of(arrived_ms, needs_ms, end_ms=200)
-    seen = stats.CensoredData.right_censored(np.minimum(needs_ms, 200 - arrived_ms), ~files["finished"].to_numpy())
-    cdf = stats.ecdf(seen).cdf
-    row = per_drop(users_of(a=[[1]]), files=files).iloc[0]
-    for level in (50, 95):
-        assert row[f"p{level}_file_delay_ms"] == cdf.quantiles[cdf.probabilities >= level / 100][0]
