@@ -132,7 +132,10 @@ class _Details:
             note = "Each user's mean rate after warm-up. A curve starts at the share of users at rate 0."
             panels = self._panels("users", ["user", "mean_rate_mbps"], lambda rows, ax: plot_cdf(rows, ax=ax))
             yield Gallery("User rates", note, panels)
-            note = "A curve that still climbs after warm-up calls for a longer one. Bands are 95% intervals over drops."
+            note = (
+                "A curve that still climbs after warm-up calls for a longer one; users in outage make it fall. "
+                "Bands are 95% intervals over drops."
+            )
             panels = self._panels("slots", ["time_ms", "warmup", "pf_utility"], lambda r, ax: plot_utility(r, ax=ax))
             yield Gallery("Utility over time", note, panels)
         equal_weights = self.results.scenario["cloud"]["objective"] == "sum-rate" and not bursty

@@ -95,6 +95,7 @@ def _body(results: Results, summary: pd.DataFrame, baseline: str, name: str, csv
         yield _html.estimates_table(section.rows, section.keys, section.metrics)
         notes = [] if section.bursty else ["Utility is the sum over a drop's users of ln(rate in Mbit/s)."]
         yield tag("p", " ".join(notes + section.notes), "note")
+        yield from (tag("p", warning, "notice") for warning in section.warnings)
     method = "Each figure is taken per drop, after warm-up, then averaged; ± is its Student-t 95% interval."
     yield tag("p", f"{method} {csv_name} has every row and more metrics.", "note")
     if len(differences):

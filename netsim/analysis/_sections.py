@@ -14,6 +14,7 @@ _FILES += ["files", "unfinished_files"]
 _LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms")
 MANY_LATE = 0.01
 OVERLOAD = 0.8
+FEW_FILES = 100
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Section:
     keys: list[str]
     metrics: list[str]
     notes: list[str]
+    warnings: list[str]
 
 
 def sections_of(summary: pd.DataFrame, drops: pd.DataFrame, *, brief: bool = False) -> list[Section]:
@@ -50,8 +52,8 @@ def sections_of(summary: pd.DataFrame, drops: pd.DataFrame, *, brief: bool = Fal
         metrics.append("allocator_time_ms")
         metrics = [name for name in metrics if name in rows and not (brief and name in _LEFT_OUT_WHEN_BRIEF)]
         keys = [*point_columns(rows), "allocator"]
-        notes = _notes(rows, metrics) + _lateness(rows, drops.merge(rows[keys]))
-        sections.append(Section(bursty, rows, keys, metrics, notes))
+        warnings = _lateness(rows, drops.merge(rows[keys]))
+        sections.append(Section(bursty, rows, keys, metrics, _notes(rows, metrics), warnings))
     return sections
 
 
@@ -72,15 +74,20 @@ def _notes(rows: pd.DataFrame, metrics: list[str]) -> list[str]:
             notes.append(
                 f"Where under {OVERLOAD:.0%} of the offered load is carried, queues grow: a longer run is worse."
             )
+        if (rows["files"] < FEW_FILES).any():
+            notes.append(f"With under {FEW_FILES} files in a drop, its 5th and 95th percentiles are too mild.")
         if np.isinf(rows["p95_file_delay_ms"]).any():
             notes.append("A delay is infinite where, in some drop, too few files finished to reach that percentile.")
     return notes
 
 
 def _lateness(rows: pd.DataFrame, drops: pd.DataFrame) -> list[str]:
-    if "late_share" not in rows or not (share := rows["late_share"].max()) >= MANY_LATE:
+    if "late_share" not in rows:
+        return []
+    arrived = rows["late_share"] + (1 - rows["fallback_share"])  # some slots' decisions are lost, or never made
+    if not (share := (rows["late_share"] / arrived).max()) >= MANY_LATE:
         return []
     return [
-        f"Warning: {'up to ' * (len(rows) > 1)}{min(share, 1):.0%} of the decisions came too late, and were never "
+        f"Warning: {'up to ' * (len(rows) > 1)}{share:.0%} of the decisions came too late, and were never "
         f"applied. Raise cloud.margin_ms by {drops['late_ms'].max():g} to have them all on time."
     ]

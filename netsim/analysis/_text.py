@@ -20,7 +20,7 @@ def format_summary(results: Results) -> str:
         return "No drop has finished."
     lines = []
     for section in sections_of(summary, results.per_drop(), brief=True):
-        lines += [*_table(section), *section.notes, ""]
+        lines += [*_table(section), *section.notes, *section.warnings, ""]
     if summary["drops"].max() > 1:
         return "\n".join([*lines, "Means over drops, ± their 95% intervals."])
     return "\n".join([*lines, "One drop gives no interval."])

@@ -16,7 +16,7 @@ class Coverage:
         """`most_w` [bs] is the most that a BS may send on one band."""
         self._table, self._rng = McsTable(gap_db), rng
         self._serving, self._users, self._most_w = serving, np.arange(serving.size), most_w[serving]
-        self._wasted = np.zeros(serving.size, bool)
+        self._wasted = np.zeros(serving.size)  # decisions in a row
 
     def offered(
         self, channels: np.ndarray, error_variance: np.ndarray, noise_w: np.ndarray, failures: np.ndarray
@@ -42,7 +42,7 @@ class Coverage:
             beams[:, weak] = 0
             beams[best, weak] = pooled
             sinr = read_only(problem.sinr(read_only(beams)))
-        self._wasted = sinr.any(axis=0) & ~self._usable(sinr.max(axis=0))
+        self._wasted = (self._wasted + sinr.any(axis=0)) * ~self._usable(sinr.max(axis=0))
         return beams, sinr
 
     def _usable(self, sinr: np.ndarray) -> np.ndarray:

@@ -42,8 +42,8 @@ class Olla:
     part of its neighbours' excess. So a cell learns what its users have in common from all their blocks, yet the loop
     rests only when each user is at the target. Nothing moves without a block.
 
-    The back-off never silences a stream, so there are always blocks to learn from. It stops where it takes the user's
-    mean expected SINR past an end of the table, since it can do little more there.
+    The back-off never silences a stream, so there are always blocks to learn from. It stops rising once even the
+    user's best expected SINR gets the lowest MCS, and falling once its mean one gets the top MCS.
     """
 
     SETTLING_DB = 40.0
@@ -64,6 +64,7 @@ class Olla:
         self._head_start = 20 + 4 * waiting  # added to n, so that the first blocks do not overshoot
         self._blocks = np.zeros(serving.size)
         self._total_db = np.zeros(serving.size)  # of those blocks' expected SINR
+        self._best_sinr = np.zeros(serving.size)
         self.state = LoopState(np.zeros(serving.size), np.zeros(serving.size))
 
     def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
@@ -89,8 +90,10 @@ class Olla:
         self._blocks += sent.sum(axis=0)
         self._total_db += 10 * np.log10(np.where(sent, expected_sinr, 1)).sum(axis=0)
         excess = ((lost - self._target) * sent).sum(axis=0)
+        self._best_sinr = np.maximum(self._best_sinr, expected_sinr.max(axis=0))
+        best = self._table.highest(self._best_sinr * 10 ** (-backoff_db / 10))
         typical = self._table.highest(10 ** ((self._total_db / np.maximum(self._blocks, 1) - backoff_db) / 10))
-        excess[typical == np.where(excess > 0, NO_MCS, EFFICIENCY.size - 1)] = 0
+        excess[np.where(excess > 0, best <= 0, typical == EFFICIENCY.size - 1)] = 0
         cell_db = np.maximum(self._cell_step_db, self._settling_db / (self._head_start + self._of_cell(self._blocks)))
         backoff_db = backoff_db + (self._step_db - self._cell_step_db) * excess + cell_db * self._of_cell(excess)
         decoded = ((mcs != NO_MCS) & ~lost).any(axis=0)

@@ -17,7 +17,7 @@ MANY = 0.01
 def unpunctual(scenario: Scenario, inputs: Inputs, timing: Timing) -> Iterator[str]:
     backhaul, cloud, size = scenario.backhaul, scenario.cloud, inputs.size
     sectors = size.cells // size.sites
-    streams = size.bands * min(size.antennas, math.ceil(size.users / size.cells))
+    streams = size.bands * min(size.antennas, _users_of_a_full_cell(scenario, inputs))
     site_bits = sectors * decision_bits(streams, size.antennas)
     sending_ms = site_bits / backhaul.capacity_mbps / 1000 if backhaul.capacity_mbps else 0.0
     latency_ns = np.array([to_ns(float(latency_ms)) for latency_ms in inputs.latency_ms])
@@ -45,3 +45,10 @@ def unpunctual(scenario: Scenario, inputs: Inputs, timing: Timing) -> Iterator[s
                 "slowest link every one will be late, and never applied. Set cloud.margin_ms to cover the run time."
             )
         yield "cloud.measure_compute makes the results depend on this computer's speed: they are not reproducible."
+
+
+def _users_of_a_full_cell(scenario: Scenario, inputs: Inputs) -> int:
+    """Where cells may be uneven, three standard deviations of a Poisson count over the mean."""
+    network, mean = scenario.network, inputs.size.users / inputs.size.cells
+    even = network.placement == "per-cell" and network.association == "nearest" and not inputs.users
+    return min(math.ceil(mean if even else mean + 3 * math.sqrt(mean)), inputs.size.users)

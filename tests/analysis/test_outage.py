@@ -105,6 +105,18 @@ def test_a_script_may_insert_an_offered_load_of_its_own():
     assert summary.filter(like="offered").to_dict("list") == {"offered_mbps": [7]}
 
 
+def test_the_late_share_under_the_summary_leaves_out_slots_that_nobody_decided():
+    values = {"backhaul": {"latency_ms": 0.45, "jitter_ms": 0.2}, "cloud": {"compute_ms": 2.5, "workers": 1}}
+    text = format_summary(netsim.simulate(TINY | values | {"slots": 900}, "zero-forcing"))
+    assert int(re.search(r"(\d+)% of the decisions", text)[1]) == pytest.approx(75, abs=7)
+
+
+@pytest.mark.parametrize(("arrivals_per_s", "few"), [(100, True), (2000, False)])
+def test_the_summary_says_when_a_drop_has_too_few_files_for_its_percentiles(arrivals_per_s, few):
+    traffic = {"model": "ftp3", "file_kb": 0.1, "arrivals_per_s": arrivals_per_s}
+    assert ("too mild" in format_summary(netsim.simulate(TINY | {"traffic": traffic}, "zero-forcing"))) == few
+
+
 @pytest.mark.parametrize("backhaul", [{"latency_ms": 0.95, "jitter_ms": 0.2}, {"latency_ms": 1, "jitter_ms": 2.5}])
 def test_late_decisions_are_named_under_the_summary_with_a_margin_that_mends_them(backhaul):
     scenario = TINY | {"slots": 400, "backhaul": backhaul}

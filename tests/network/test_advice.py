@@ -72,6 +72,15 @@ def test_late_decisions_are_foretold_with_the_margin_that_mends_them(backhaul, s
     assert not drop(QUIET | values, "matched-filter").slots.query("not warmup").fallback_share.any()
 
 
+def test_late_decisions_are_foretold_for_cells_with_more_users_than_the_mean():
+    # One stream takes 0.045 ms to send, and two take 0.08 ms.
+    values = {"network.antennas": 4, "backhaul": {"latency_ms": 0.95, "capacity_mbps": 10}}
+    assert advice(values) == []
+    values["network.placement"] = "uniform"
+    assert drop(QUIET | values, "matched-filter").slots.late_share.any()
+    assert "will be late" in advice(values)[0]
+
+
 def test_the_backhaul_is_moot_for_a_local_scheduler():
     (text,) = advice({"channel.fading": "iid", "backhaul.latency_ms": 9}, {"name": "matched-filter", "runs_at": "bs"})
     assert "no allocator runs at the cloud" in text

@@ -77,6 +77,20 @@ def test_the_loop_settles_on_stale_csi_within_a_short_warm_up():
     assert streams.query("slot >= 50").block_error.mean() == pytest.approx(0.1, abs=0.02)
 
 
+def test_only_users_at_the_lowest_mcs_stay_over_the_target_however_widely_their_expected_sinr_varies():
+    values = {"network": {"sites": 1, "isd_m": 200, "users_per_cell": 10, "antennas": 4}, "channel.speed_kmh": 30}
+    streams = drop(STALE | values | {"slots": 1200}).streams.query("slot >= 600")
+    users = streams.groupby("user").agg(lost=("block_error", "mean"), mcs=("mcs", "median"))
+    assert (users.lost > 0.13).any()
+    assert not users.mcs[users.lost > 0.13].any()
+
+
+def test_users_who_can_only_be_served_alone_come_to_take_turns():
+    # A lone user is expected at about -6 dB, and the lowest MCS needs -7.5 dB.
+    values = {"network": {"sites": 1, "users_per_cell": 20, "antennas": 8}, "csi.estimation_snr_db": -15}
+    assert drop(OLLA | values | {"slots": 900, "log.tables": []}).users.mean_rate_mbps.all()
+
+
 def test_the_cloud_expects_the_averages_that_come_about():
     spy, results = spied(OLLA | {"slots": 300, "backhaul.latency_ms": 3, "channel.speed_kmh": 1})
     expected = np.array([spy.problems[slot].average_rate_mbps for slot in range(100, 300)])
