@@ -55,11 +55,13 @@ def file_metrics(files: pd.DataFrame, keys: list[str], percentiles: Sequence[flo
     }
 
 
-def overdue_files(files: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """The unfinished files that have waited longer than 95% of their drop's finished ones took."""
-    delays = files[list(keys)].assign(_delay=floats(files["delay_ms"]))
-    usual_ms = floats(grouped(delays, keys)["_delay"].transform("quantile", 0.95).fillna(0))
-    return files[~files["finished"].astype(bool) & (_time_in_system_ms(files, keys) >= usual_ms)]
+def due_files(files: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """The files after warm-up that came in time to finish, had they been as quick as 95% of the finished ones."""
+    files = files.assign(_until=floats(files["arrived_ms"]) + _time_in_system_ms(files, keys))
+    files = files[~files["warmup"].astype(bool)]
+    groups = grouped(files.assign(_delay=floats(files["delay_ms"])), keys)
+    usual_ms = floats(groups["_delay"].transform("quantile", 0.95).fillna(0))
+    return files[floats(files["arrived_ms"]) + usual_ms <= floats(groups["_until"].transform("max"))]
 
 
 def _percentiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float]) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from netsim._errors import InputError
-from netsim.analysis._files import FILE_COLUMNS, file_metrics, overdue_files
+from netsim.analysis._files import FILE_COLUMNS, due_files, file_metrics
 from netsim.analysis._keys import By, floats, grouped, in_order, point_columns, refuse_pooling, require
 
 USER_COLUMNS = ["user", "mean_rate_mbps"]
@@ -42,17 +42,15 @@ def per_drop(
     keys = [*points, "allocator", "drop"]
     refuse_pooling(users, keys, ["user"], "users")
     drops = _rate_metrics(users, keys, percentiles)
-    outage = floats(drops["zero_rate_users"])
     if files is not None:
         require(files, [*keys, *FILE_COLUMNS], "files")
         refuse_pooling(files, keys, None, "files")
-        outage = _kept_waiting(users, files, keys)
         of_files = _beside_keys(file_metrics(files, keys, percentiles))
         drops = drops[keys].merge(of_files, how="left", on=keys).merge(drops, on=keys)
         counts = ["files", "unfinished_files"]
         drops[counts] = drops[counts].fillna(0).astype(int)
     served = drops["users"] - drops["zero_rate_users"]
-    drops["outage_share"] = outage / (outage + served)
+    drops["outage_share"] = _outage_share(users, files, keys)
     drops["served_geomean_rate_mbps"] = np.exp(drops["nonzero_utility"] / served)
     if base_stations is not None:
         require(base_stations, [*keys, *READ_COLUMNS["base_stations"]], "base_stations")
@@ -90,21 +88,24 @@ def _rate_metrics(users: pd.DataFrame, keys: list[str], percentiles: Sequence[fl
     return _beside_keys(metrics)
 
 
-def _kept_waiting(users: pd.DataFrame, files: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    """For each drop, how many users got nothing though they had data, and time enough to be served."""
-    if "user" not in files:
-        return np.full(grouped(users, keys).ngroups, np.nan)
-    overdue = overdue_files(files, keys)[[*keys, "user"]].drop_duplicates().assign(_waits=True)
-    waits = users[[*keys, "user"]].merge(overdue, how="left")["_waits"].notna().to_numpy()
-    starved = (waits | _has_full_buffer(users)) & (floats(users["mean_rate_mbps"]) == 0)
-    return grouped(users[keys].assign(_starved=starved), keys)["_starved"].sum().to_numpy()
+def _outage_share(users: pd.DataFrame, files: pd.DataFrame | None, keys: list[str]) -> np.ndarray:
+    """For each drop, of the users who are known to have had data and time enough, the share that got nothing."""
+    had_data = _has_full_buffer(users, default=files is None)
+    if files is not None and "user" in files:
+        identity = list(dict.fromkeys([*keys, "user"]))
+        due = due_files(files, keys)[identity].drop_duplicates().assign(_due=True)
+        had_data = had_data | users[identity].merge(due, how="left")["_due"].notna().to_numpy()
+    starved = np.where(had_data, floats(users["mean_rate_mbps"]) == 0, np.nan)
+    return grouped(users[keys].assign(_starved=starved), keys)["_starved"].mean().to_numpy()
 
 
-def _has_full_buffer(rows: pd.DataFrame) -> np.ndarray:
-    """Of a study with files: the rows of the sweep points that have none."""
-    if "traffic_model" not in rows:
-        return np.zeros(len(rows), bool)
-    return rows["traffic_model"].isin(["full-buffer"]).to_numpy(bool)
+def _has_full_buffer(rows: pd.DataFrame, *, default: bool) -> np.ndarray:
+    """`default` is for the rows that do not say."""
+    if "traffic_model" in rows:
+        return rows["traffic_model"].isin(["full-buffer"]).to_numpy(bool)
+    if "full_buffer" in rows:
+        return rows["full_buffer"].astype("boolean").fillna(default).to_numpy(bool)
+    return np.full(len(rows), default)
 
 
 def _spectral_efficiency(users: pd.DataFrame, base_stations: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -130,7 +131,7 @@ def _slot_metrics(slots: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _offered_load(files: pd.DataFrame, slots: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    slots = slots[~_has_full_buffer(slots)]
+    slots = slots[~_has_full_buffer(slots, default=False)]
     groups = grouped(slots[keys].assign(_tti=floats(slots["time_ms"]) / floats(slots["slot"]).clip(1)), keys)["_tti"]
     bits = files[keys].assign(_bits=floats(files["size_bits"]) * ~files["warmup"].astype(bool))
     both = _beside_keys({"_ms": groups.size() * groups.max().replace(0, np.nan)})

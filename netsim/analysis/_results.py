@@ -113,10 +113,18 @@ class Results:
             tables = {name: self.table(name, self._wanted(name), drops=batch) for name in names if name in self}
             if "bandwidth_mhz" not in tables.get("base_stations", ()):
                 tables.pop("base_stations", None)
+            elif self.path:
+                tables["base_stations"] = self._with_bandwidth(tables["base_stations"])
             yield tables
             if not numbers:
                 return
             size = max(1, BATCH_ROWS * size // (1 + sum(map(len, tables.values()))))
+
+    def _with_bandwidth(self, stations: pd.DataFrame) -> pd.DataFrame:
+        """Drops of release 1.0 lack the column, but their settings tell."""
+        radio = self._source.manifest["scenario"]["radio"]
+        bands, each_mhz = (stations.get(f"radio_{key}", radio[key]) for key in ("bands", "bandwidth_mhz"))
+        return stations.assign(bandwidth_mhz=stations["bandwidth_mhz"].fillna(bands * each_mhz))
 
     def _wanted(self, name: str) -> list[str] | None:
         """Tables in memory may be a user's own, without the optional columns."""

@@ -39,9 +39,9 @@ def compare(table: pd.DataFrame, baseline: str, *, by: By = None) -> pd.DataFram
 def served_log_ratios(users: pd.DataFrame, baseline: str, points: list[str]) -> pd.DataFrame:
     """For each allocator and drop, the mean of ln(rate / the baseline's rate) over the users whom both served."""
     rate = floats(users["mean_rate_mbps"])
-    served = users.loc[rate > 0, [*points, "allocator", "drop", "user"]].assign(_log=np.log(rate[rate > 0]))
-    base = served[served["allocator"] == baseline].drop(columns="allocator")
-    pairs = served.merge(base, on=[*points, "drop", "user"])
+    same = list(dict.fromkeys([*points, "drop", "user"]))
+    served = users.loc[rate > 0, [*same, "allocator"]].assign(_log=np.log(rate[rate > 0]))
+    pairs = served.merge(served[served["allocator"] == baseline].drop(columns="allocator"), on=same)
     pairs["_served"] = pairs["_log_x"] - pairs["_log_y"]
     return grouped(pairs, [*points, "allocator", "drop"])["_served"].mean().reset_index()
 

@@ -79,6 +79,7 @@ class Recorder:
                 "coupling_gain_db": layout.coupling_gain_db,
                 "geometry_sinr_db": layout.geometry_sinr_db,
                 "mean_rate_mbps": self._total_mbps / (self._scenario.slots - self._scenario.warmup_slots),
+                "full_buffer": self._scenario.traffic.model == "full-buffer",
             },
         )
 

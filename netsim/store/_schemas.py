@@ -15,6 +15,7 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "coupling_gain_db": _FLOAT,
         "geometry_sinr_db": _FLOAT,
         "mean_rate_mbps": _FLOAT,
+        "full_buffer": _BOOL,
     },
     "base_stations": {
         "bs": _INT,

@@ -74,6 +74,30 @@ def test_with_bursty_traffic_a_user_with_no_file_is_not_in_outage(tmp_path):
     assert "share in" in format_summary(results)
 
 
+def test_outage_is_counted_among_the_users_whose_files_came_in_time_whatever_their_fate():
+    # The drop ends at 100 ms, and a file takes 10. Users 0 and 1 count; 2 and 3 came too early, and 4 and 5 too late.
+    arrived, finished = np.array([50, 50, 5, 5, 95, 95]), np.array([True, False, True, False, False, False])
+    users = users_of(a=[[1, 0, 0, 0, 1, 0]])
+    files = users.assign(arrived_ms=arrived, warmup=arrived < 20, finished=finished, delivered_bits=0)
+    files = files.assign(delay_ms=np.where(finished, 10, np.nan), spent_ms=np.where(finished, 10, 100 - arrived))
+    assert per_drop(users, files=files.assign(throughput_mbps=0))["outage_share"].item() == 1 / 2
+    files.loc[[3, 5], "user"] = 0
+    assert per_drop(users, files=files.assign(throughput_mbps=0))["outage_share"].item() == 1 / 2
+    files.loc[4, ["arrived_ms", "spent_ms"]] = 80, 20
+    assert per_drop(users, files=files.assign(throughput_mbps=0))["outage_share"].item() == 1 / 3
+
+
+def test_a_bursty_users_table_alone_cannot_tell_outage_from_idleness():
+    results = netsim.simulate(TINY | {"traffic": {"model": "ftp3"}}, "zero-forcing")
+    assert (results.users["mean_rate_mbps"] == 0).any()
+    assert summarize(results.users)["outage_share"].isna().all()
+
+
+def test_users_can_be_compared_one_by_one():
+    ratios = compare(users_of(a=[[1, 2]], b=[[3, 1]]), "a", by="user")["served_geomean_ratio"]
+    assert list(ratios) == pytest.approx([3, 0.5])
+
+
 def test_error_bars_stay_within_a_metrics_range_but_a_difference_has_none():
     users = users_of(a=[[0, 1], [1, 1]], b=[[1, 1], [1, 1]]).assign(seed=0)
 

@@ -60,6 +60,8 @@ def test_it_can_be_extended(tmp_path):
         if name != "users" and list(now) == list(was):
             assert all(stamps(out)[path] == before[path] for path in before if path.parent.name == name)
     assert list(results.base_stations["bandwidth_mhz"].fillna(-1)) == [-1, 20, -1, 20]
+    drops = results.per_drop()
+    assert list(drops["spectral_efficiency"]) == pytest.approx(list(drops["sum_rate_mbps"] / 20))
 
 
 def test_later_columns_are_null_and_opening_writes_nothing(tmp_path):
