@@ -74,9 +74,11 @@ def _percentiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float
 
 def _time_in_system_ms(files: pd.DataFrame, keys: Sequence[str]) -> np.ndarray:
     """`spent_ms`. Where a table lacks it, a drop is taken to end at the last instant that its files show."""
+    spent = floats(files["spent_ms"]) if "spent_ms" in files else np.full(len(files), np.nan)
+    if not np.isnan(spent).any():
+        return spent
     arrived, delay, throughput = (floats(files[name]) for name in ("arrived_ms", "delay_ms", "throughput_mbps"))
     so_far = floats(files["delivered_bits"]) / np.where(throughput > 0, throughput * 1e3, np.inf)
     seen = files[list(keys)].assign(_until=arrived + np.where(np.isnan(delay), so_far, delay))
     shown = np.where(np.isnan(delay), floats(grouped(seen, keys)["_until"].transform("max")) - arrived, delay)
-    spent = floats(files["spent_ms"]) if "spent_ms" in files else shown
     return np.where(np.isnan(spent), shown, spent)
