@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from netsim.analysis._results import Results, load
     from netsim.campaign._run import run
     from netsim.campaign._simulate import simulate
+    from netsim.campaign._simulation import Simulation
     from netsim.scenario._settings import Scenario
 
 __version__ = "1.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "Problem",
     "Results",
     "Scenario",
+    "Simulation",
     "get_allocator",
     "load",
     "run",
@@ -45,6 +47,7 @@ _HOMES = {
     "load": "analysis._results",
     "run": "campaign._run",
     "simulate": "campaign._simulate",
+    "Simulation": "campaign._simulation",
     "Scenario": "scenario._settings",
 }
 

@@ -21,10 +21,9 @@ from threadpoolctl import threadpool_limits
 import netsim
 
 # Splitting a slot into its parts takes netsim's private pieces, which users' own scripts should not import.
-from netsim.network._drop import run_drop
-from netsim.radio._channel import make_channel
-from netsim.radio._deployment import deploy
-from netsim.scenario._inputs import load_inputs
+from netsim.assembly._build_drop import build_drop
+from netsim.assembly._build_radio import build_channel, build_deployment
+from netsim.assembly._refusals import checked_inputs
 
 LATENCY = {"backhaul.latency_ms": 1, "drops": 1}
 SIZES = [
@@ -88,18 +87,16 @@ def slot(quick: bool) -> None:
     """One slot of the default scenario with 1 ms of latency and the default tables."""
     values = LATENCY | {"slots": 10 if quick else 1500}
     scenario = netsim.Scenario().with_values(values)
-    inputs, problems, slots = load_inputs(scenario), problems_of({}, 1 if quick else 20), scenario.slots
+    inputs, problems, slots = checked_inputs(scenario), problems_of({}, 1 if quick else 20), scenario.slots
 
     def channel_alone() -> None:
-        channel = make_channel(scenario, inputs, deploy(scenario, inputs, 0), 0)
+        channel = build_channel(scenario, inputs, build_deployment(scenario, inputs, 0), 0)
         for number in range(slots):
             channel.at(number)
 
     def unlogged() -> None:
         make = partial(netsim.get_allocator, "fp-hungarian")
-        run_drop(
-            scenario, inputs, 0, label="", runs_at="cloud", make_allocator=make, emit=lambda *_: None, on_slot=tuple
-        )
+        build_drop(scenario, inputs, 0, make, lambda *_: None).run()
 
     def measure() -> list[float]:
         parts_ms = [1000 * seconds(part) / slots for part in (channel_alone, unlogged)]

@@ -1,24 +1,34 @@
 """Build a drop's radio side without the network around it."""
 
+import warnings
+
 import numpy as np
 
-from netsim import Scenario
-from netsim.radio._channel import make_channel
-from netsim.radio._deployment import deploy
-from netsim.scenario._inputs import load_inputs
+from netsim import NetsimWarning, Scenario
+from netsim.assembly._advice import advice
+from netsim.assembly._build_radio import build_channel, build_deployment
+from netsim.assembly._refusals import checked_inputs
+
+
+def inputs_of(scenario):
+    """Checked as before a run, with its warnings."""
+    inputs = checked_inputs(scenario)
+    for text in advice(scenario, inputs):
+        warnings.warn(text, NetsimWarning, stacklevel=2)
+    return inputs
 
 
 def deployed(drop=0, **settings):
     scenario = Scenario(**settings)
-    return deploy(scenario, load_inputs(scenario), drop)
+    return build_deployment(scenario, inputs_of(scenario), drop)
 
 
 def channels(count, drop=0, **settings):
     """The first slots as [slot, band, bs, user, antenna], and the deployment."""
     scenario = Scenario(**settings)
-    inputs = load_inputs(scenario)
-    deployment = deploy(scenario, inputs, drop)
-    channel = make_channel(scenario, inputs, deployment, drop)
+    inputs = checked_inputs(scenario)
+    deployment = build_deployment(scenario, inputs, drop)
+    channel = build_channel(scenario, inputs, deployment, drop)
     return np.array([channel.at(slot) for slot in range(count)]), deployment
 
 

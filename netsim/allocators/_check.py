@@ -131,8 +131,8 @@ def _rates(allocator: Allocator, problem: Problem) -> np.ndarray:
     if refusal := _refusal(allocator, problem):
         raise _Refused(refusal)
     problem = replace(problem, rng=np.random.default_rng(problem.slot))
-    beams, _ = vet(problem, allocator.allocate(problem), getattr(allocator, "relaxes_stream_limit", False))
-    rates = problem.rates(beams)
+    sent = vet(problem, allocator.allocate(problem), getattr(allocator, "relaxes_stream_limit", False))
+    rates = sent.per_user(np.log1p(sent.expected_sinr), problem.serving.size) / np.log(2)
     if hasattr(allocator, "observe"):
         for bs in np.unique(problem.serving):
             users = np.flatnonzero(problem.serving == bs)

@@ -1,4 +1,4 @@
-"""What is done to an allocator's answer before it is sent: dying beams are zeroed, and the rules checked."""
+"""What is done to an allocator's answer before it is sent: dying streams are dropped, and the rules checked."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -6,9 +6,10 @@ from numbers import Real
 import numpy as np
 
 from netsim._errors import InputError, NetsimError
-from netsim.allocators._arrays import all_finite, borrowed, read_only
+from netsim.allocators._arrays import all_finite, borrowed
 from netsim.allocators._interface import Allocation
-from netsim.allocators._problem import Problem
+from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._transmission import Transmission
 
 DYING_POWER = 1e-6  # of power_w
 DYING_SINR = 1e-3  # -30 dB
@@ -19,47 +20,40 @@ class InvalidDecision(NetsimError):
     """An allocator's answer breaks a rule."""
 
 
-def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A fresh copy of the beams [band, user, antenna] without the dying ones, and their expected SINR [band, user].
-
-    Both are read-only. Raises `InvalidDecision`, naming the broken rule.
-    """
+def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) -> Transmission:
+    """A copy of the streams without the dying ones. Raises `InvalidDecision`, naming the broken rule."""
     if not isinstance(allocation, Allocation):
         raise InvalidDecision(f"allocate must return a netsim.Allocation, found {type(allocation).__name__}.")
     _check_history(allocation.objective_history)
     _check_metrics(allocation.metrics)
-    beams = _well_formed_copy(problem, allocation.beams)
-    sinr = problem.sinr(beams)
+    sent = expecting(problem, Transmission.of_beams(_well_formed(problem, allocation.beams), problem.serving))
+    power_w = sent.power_w
+    dying = (power_w < DYING_POWER * problem.power_w[sent.bs]).all(axis=1) & (sent.expected_sinr < DYING_SINR)
+    if dying.any():
+        sent, power_w = expecting(problem, sent.only(~dying)), power_w[~dying]
 
-    parts = beams.view(np.float64)
-    power_w = np.einsum("fum,fum->fu", parts, parts)
-    dying = (power_w < DYING_POWER * problem.power_w[problem.serving]) & (sinr < DYING_SINR)
-    beams[dying] = 0
-    if np.count_nonzero(power_w[dying]):
-        power_w[dying] = 0
-        sinr = problem.sinr(beams)
-
-    band, user = power_w.nonzero()
     bands, cells, _, antennas = problem.channels.shape
-    carrier = band * cells + problem.serving[user]
-    _check_power(problem, np.bincount(carrier, power_w[band, user], bands * cells).reshape(bands, cells))
-    if not problem.weights[user].all():
-        unwanted = user[problem.weights[user] == 0][0]
-        raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted} has a beam.")
-    streams = np.bincount(carrier, minlength=1)
-    if not relaxes_stream_limit and streams[fullest := int(streams.argmax())] > antennas:
+    _check_power(problem, sent.per_bs(power_w, bands, cells))
+    if (unwanted := sent.user[problem.weights[sent.user] == 0]).size:
+        raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted[0]} has a beam.")
+    if not relaxes_stream_limit and (streams := sent.per_bs(power_w > 0, bands, cells)).max() > antennas:
+        band, bs = divmod(streams.argmax(), cells)
         raise InvalidDecision(
-            f"The stream limit is broken: BS {fullest % cells} serves {streams[fullest]} users on band "
-            f"{fullest // cells} with {antennas} antennas. Serve fewer, or set relaxes_stream_limit = True."
+            f"The stream limit is broken: BS {bs} serves {streams.max():.0f} users on band {band} with {antennas} "
+            "antennas. Serve fewer, or set relaxes_stream_limit = True."
         )
-    return read_only(beams), read_only(sinr)
+    return sent
 
 
-def _well_formed_copy(problem: Problem, value: np.ndarray) -> np.ndarray:
+def _borrowed(name: str, value: object, dtype: type) -> np.ndarray:
     try:
-        beams = borrowed("beams", value, np.complex128).copy()
+        return borrowed(name, value, dtype)
     except InputError as error:
         raise InvalidDecision(str(error)) from None
+
+
+def _well_formed(problem: Problem, value: object) -> np.ndarray:
+    beams = _borrowed("beams", value, np.complex128)
     bands, _, users, antennas = problem.channels.shape
     if beams.shape != (shape := (bands, users, antennas)):
         raise InvalidDecision(f"beams must have shape [band, user, antenna] = {shape}, found {beams.shape}.")
@@ -88,10 +82,7 @@ def _check_power(problem: Problem, sent_w: np.ndarray) -> None:
 def _check_history(history: object) -> None:
     if history is None:
         return
-    try:
-        values = borrowed("objective_history", history, np.float64)
-    except InputError as error:
-        raise InvalidDecision(str(error)) from None
+    values = _borrowed("objective_history", history, np.float64)
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InvalidDecision(
             f"objective_history must be None or a list of one or more finite numbers, found {values}."

@@ -32,11 +32,15 @@ class Allocation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Feedback:
-    """One BS's rate report: in `slot`, user `users[i]` achieved `rate_mbps[i]`."""
+    """One BS's rate report: in `slot`, user `users[i]` achieved `rate_mbps[i]`.
+
+    `source` says whose decision the BS sent in that slot: `"cloud"`, `"held"`, `"local"`, or `"idle"` for none.
+    """
 
     slot: int
     users: np.ndarray
     rate_mbps: np.ndarray
+    source: str = "cloud"
 
     def __post_init__(self) -> None:
         vars(self).update(users=detached(self.users), rate_mbps=detached(self.rate_mbps))

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import all_finite, frozen, non_negative
+from netsim.allocators._arrays import all_finite, borrowed, frozen, non_negative
 from netsim.allocators._options import integer, number
+from netsim.allocators._transmission import Transmission
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
@@ -114,13 +115,23 @@ class Problem:
 
         Channel error counts as interference: `error_variance[bs, user]` times that BS's power on the band.
         """
-        from netsim.allocators._sinr import stream_sinr  # numba loads only when it is needed
-
-        return stream_sinr(self.channels, self.serving, beams, self.noise_w, self.error_variance)
+        beams, (bands, _, users, antennas) = borrowed("beams", beams, np.complex128), self.channels.shape
+        if beams.shape != (shape := (bands, users, antennas)):
+            raise InputError(f"beams must have shape {shape} for these channels, found {beams.shape}.")
+        sent, sinr = expecting(self, Transmission.of_beams(beams, self.serving)), np.zeros((bands, users))
+        sinr[sent.band, sent.user] = sent.expected_sinr
+        return sinr
 
     def rates(self, beams: ArrayLike) -> np.ndarray:
         """log2(1 + SINR) summed over bands: bit/s/Hz [user]."""
         return np.log1p(self.sinr(beams)).sum(axis=0) / np.log(2)
+
+
+def expecting(problem: Problem, sent: Transmission) -> Transmission:
+    """The same streams, with the SINR that the problem's channels lead one to expect."""
+    from netsim.allocators._kernels._sinr import stream_sinr  # numba loads only when it is needed
+
+    return sent._replace(expected_sinr=stream_sinr(sent, problem.channels, problem.noise_w, problem.error_variance))
 
 
 def _checked_channels(value: ArrayLike) -> np.ndarray:

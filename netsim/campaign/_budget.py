@@ -4,17 +4,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from netsim.assembly._footprint import disk_bytes, memory_bytes
+from netsim.assembly._refusals import check_memory
 from netsim.campaign._cluster import worker_memory_bytes
 from netsim.campaign._dispatch import task_of
 from netsim.campaign._plan import Plan
-from netsim.campaign._resources import (
-    check_disk,
-    check_memory,
-    disk_bytes,
-    jobs_that_fit,
-    memory_bytes,
-    memory_limit_bytes,
-)
+from netsim.campaign._resources import check_disk, jobs_that_fit, memory_limit
 from netsim.store._layout import DropId
 
 
@@ -25,10 +20,7 @@ def budget(plan: Plan, missing: list[DropId], folder: Path, jobs: int | None, cl
     counts = Counter(plan.points[drop.point] for drop in missing)
     points = [(plan.study.points[place].scenario, plan.study.inputs[place]) for place in counts]
     heaviest = max(points, key=lambda point: memory_bytes(*point))
-    if client:
-        check_memory(*heaviest, worker_memory_bytes(client), "the largest Dask worker")
-    else:
-        check_memory(*heaviest, memory_limit_bytes())
+    check_memory(*heaviest, *((worker_memory_bytes(client), "the largest Dask worker") if client else memory_limit()))
     needed: dict[str, float] = {}
     for point, drops in zip(points, counts.values(), strict=True):
         for table, size in disk_bytes(*point).items():

@@ -5,7 +5,7 @@ from typing import Any
 
 from netsim._errors import InputError
 from netsim.campaign._entries import allocator_entry, base_settings, settings_of
-from netsim.campaign._fingerprint import code_changes, simulator_changes, versions
+from netsim.campaign._identity._fingerprint import code_changes, simulator_changes, versions
 from netsim.campaign._study import Study
 from netsim.scenario._explain import show
 from netsim.scenario._settings import Scenario

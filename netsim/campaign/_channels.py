@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Hashable
 from typing import Any
 
-from netsim.scenario._inputs import Inputs
+from netsim.scenario._files._trace import Trace
 
 
 class SentChannels:
@@ -14,16 +14,14 @@ class SentChannels:
         self._client = client
         self._sent: dict[Hashable, tuple[int, Any]] = {}
 
-    def future_for(self, inputs: Inputs, drop: int) -> Any:
-        """A Dask future of the drop's pickled `Trace`, or None if it has no file."""
-        if (trace := inputs.trace) is None:
-            return None
-        name = (trace.path, trace.variable, trace.axes, min(inputs.slots, trace.lengths["slot"]))
+    def future_for(self, trace: Trace, slots: int, drop: int) -> Any:
+        """A Dask future of the drop's pickled `Trace`."""
+        name = (trace.path, trace.variable, trace.axes, min(slots, trace.lengths["slot"]))
         part = drop if "drop" in trace.axes else 0
         sent_part, future = self._sent.get(name, (None, None))
         if future is None or sent_part != part or future.status == "error":  # Dask also blames it for workers that died
             # Drops go out in order. Dask frees the part before this one once its last drop has ended.
-            future = self._send(pickle.dumps(inputs.portable(drop).trace))
+            future = self._send(pickle.dumps(trace.portable(drop, slots)))
             self._sent[name] = part, future
         return future
 

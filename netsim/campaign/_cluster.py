@@ -136,7 +136,7 @@ class _ClusterRun:
         payload = replace(task, inputs=replace(task.inputs, trace=None)).pickled()
         key = f"{self.name}-{self._sent}"
         order = _Order(payload, task.id, task.token, task.tables, self.name, key, CHUNK_BYTES)
-        channels = self._channels.future_for(task.inputs, task.id.drop)
+        channels = task.inputs.trace and self._channels.future_for(task.inputs.trace, task.scenario.slots, task.id.drop)
         future = self._client.submit(_work, order, channels, key=key, priority=-self._sent)
         self._flying[future] = task
         future.add_done_callback(self.events.put)

@@ -6,15 +6,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import netsim
+from netsim import __version__
 from netsim.campaign._cluster import run_on_cluster
 from netsim.campaign._cores import run_here, run_on_cores
 from netsim.campaign._failures import Failures
-from netsim.campaign._fingerprint import excuse_side_effects
+from netsim.campaign._identity._fingerprint import excuse_side_effects
 from netsim.campaign._plan import Plan
 from netsim.campaign._progress import Progress
 from netsim.campaign._task import Task
-from netsim.campaign._warm_up import on_compiling, warm_up
+from netsim.campaign._warm_up import warm_up
 from netsim.store._layout import DropId
 from netsim.store._rows import drop_keys
 from netsim.store._upkeep import commit
@@ -33,11 +33,13 @@ def dispatch(
     points = {number: study.points[place] for number, place in plan.points.items()}
 
     def compile_here() -> None:
+        from netsim.allocators._kernels._compile import on_compiling  # numba is slow to load
+
         note = "Compiling with numba. Later runs load the result from its cache."
         with on_compiling(lambda: progress.say(note)):
             for point, allocator in {drop[:2] for drop in missing}:
                 scenario = points[point].scenario
-                warm_up(scenario, study.inputs[plan.points[point]], scenario.allocators[plan.allocators[allocator]])
+                warm_up(scenario, scenario.allocators[plan.allocators[allocator]])
                 check_stop()
 
     def tasks() -> Iterator[Task]:
@@ -83,6 +85,6 @@ def task_of(plan: Plan, drop: DropId, token: str) -> Task:
         code=study.code[spec.label],
         simulator=study.simulator["digest"],
         modules=study.modules,
-        release=netsim.__version__,
+        release=__version__,
         token=token,
     )

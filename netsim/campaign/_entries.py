@@ -3,7 +3,7 @@
 from operator import attrgetter
 from typing import Any
 
-from netsim.campaign._fingerprint import chosen_options, recorded
+from netsim.campaign._identity._fingerprint import chosen_options, recorded
 from netsim.campaign._study import Study
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._explain import fields

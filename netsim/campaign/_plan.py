@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from netsim._errors import InputError
+from netsim.assembly._outline import tables_of
 from netsim.campaign._changes import changed_code, changed_settings
 from netsim.campaign._entries import allocator_entry, base_settings, scenario_entry, settings_of
-from netsim.campaign._fingerprint import versions
+from netsim.campaign._identity._fingerprint import versions
 from netsim.campaign._study import Study
-from netsim.network._drop import tables_of
 from netsim.scenario._sweep import canonical, cells
 from netsim.scenario._toml import FILE_KEYS
 from netsim.store._columns import columns_entry, swept_entries, unknown_columns
@@ -109,13 +109,13 @@ def _add_points(manifest: Manifest, study: Study, folder: Path, started: set[int
     for place, point in enumerate(study.points):
         values = {key: column[place] for key, column in columns.items()}
         number = numbers.setdefault(canonical(values), len(entries))
-        places[number] = place
+        places[number], tables = place, tables_of(point.scenario, study.inputs[place])
         if number not in started or number == len(entries):
             own = {k: v for k, v in settings_of(point.scenario).items() if k in values or k not in base or base[k] != v}
             entry = {"values": values, "settings": own, "inputs": dict(study.inputs[place].digests)}
-            entries[number : number + 1] = [entry | {"tables": tables_of(point.scenario)}]
+            entries[number : number + 1] = [entry | {"tables": tables}]
         else:  # a later release may write more tables for the same settings
-            entries[number]["tables"] = list(dict.fromkeys([*entries[number]["tables"], *tables_of(point.scenario)]))
+            entries[number]["tables"] = list(dict.fromkeys([*entries[number]["tables"], *tables]))
     for key in columns:
         given = [(entry["settings"] if key in entry["settings"] else entry["values"])[key] for entry in entries]
         known = {canonical(entry["values"][key]): value for entry, value in zip(entries, given, strict=True)}

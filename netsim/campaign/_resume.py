@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from netsim._errors import InputError, NetsimWarning
-from netsim.campaign._fingerprint import versions
+from netsim.campaign._identity._fingerprint import versions
 from netsim.campaign._plan import Plan, make_plan
 from netsim.campaign._progress import Progress
 from netsim.campaign._study import Study

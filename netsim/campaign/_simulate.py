@@ -1,19 +1,20 @@
 """`netsim.simulate`: one drop in this process, with its tables kept in memory."""
 
 import warnings
+from collections.abc import Callable
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
-
 from netsim._errors import InputError, NetsimWarning
+from netsim.assembly._advice import advice
+from netsim.assembly._build_drop import Drop, build_drop
+from netsim.assembly._outline import tables_of
+from netsim.assembly._refusals import check_fallback, check_fit, check_memory, checked_inputs
 from netsim.campaign._entries import scenario_entry
-from netsim.campaign._resources import check_memory, memory_limit_bytes
-from netsim.campaign._study import check_fallback, check_fit, checked_inputs, make_allocator
+from netsim.campaign._resources import memory_limit
+from netsim.campaign._study import make_allocator
 from netsim.campaign._threads import one_thread
 from netsim.campaign._warm_up import warm_up
-from netsim.network._advice import review
-from netsim.network._drop import run_drop, tables_of
 from netsim.scenario._settings import Scenario, ScenarioLike, as_scenario
 from netsim.store._rows import Rows, drop_keys
 
@@ -32,53 +33,46 @@ def simulate(scenario: ScenarioLike, allocator: Any = None, drop: int = 0) -> "R
             in the scenario's `allocators`. None takes the scenario's own, if it lists only one.
         drop: which drop. It has the same users and fading as that drop of `run`.
     """
-    settings = as_scenario(scenario)
-    if settings.sweep:
+    settings, live = as_scenario(scenario), hasattr(allocator, "allocate") and not isinstance(allocator, type)
+    check_one_drop("simulate", settings, drop)
+    if allocator is not None:
+        settings = settings.with_values({"allocators": type(allocator) if live else allocator})
+    if len(settings.allocators) > 1:
+        labels = ", ".join(spec.label for spec in settings.allocators)
+        raise InputError(f"simulate runs one allocator, but found {labels}; pass one of them")
+    built, results = in_memory(settings, drop, lambda: allocator if live else make_allocator(settings.allocators[0]))
+    with one_thread("blas"):  # a learner's own OpenMP threads are left to it
+        built.run()
+    return results()
+
+
+def check_one_drop(caller: str, scenario: Scenario, drop: Any) -> None:
+    if scenario.sweep:
         raise InputError(
-            f"simulate runs one drop, but the scenario sweeps {', '.join(settings.sweep)}. Use netsim.run, or choose"
+            f"{caller} runs one drop, but the scenario sweeps {', '.join(scenario.sweep)}. Use netsim.run, or choose"
             ' a point with scenario.with_values({"sweep": {}, KEY: VALUE})'
         )
-    if isinstance(drop, bool) or not isinstance(drop, Integral) or not 0 <= drop <= _MAX_DROP:
+    if isinstance(drop, bool) or not isinstance(drop, Integral) or not 0 <= int(drop) <= _MAX_DROP:
         raise InputError(f"drop = {drop!r} should be a whole number from 0 to {_MAX_DROP}")
-    live = hasattr(allocator, "allocate") and not isinstance(allocator, type)
-    settings = _with_only(settings, type(allocator) if live else allocator)
-    spec = settings.allocators[0]
-
-    def make() -> Any:
-        return allocator if live else make_allocator(spec)
-
-    inputs = checked_inputs(settings)
-    check_memory(settings, inputs, memory_limit_bytes())
-    advice = review(settings, inputs, {spec.runs_at})
-    check_fit(make(), spec, inputs)
-    check_fallback(settings, inputs)
-    for text in advice:
-        warnings.warn(text, NetsimWarning, stacklevel=2)
-    warm_up(settings, inputs, spec)
-    rows = {table: Rows(table) for table in tables_of(settings)}
-    with one_thread("blas"):  # a learner's own OpenMP threads are left to it
-        run_drop(
-            settings,
-            inputs,
-            int(drop),
-            label=spec.label,
-            runs_at=spec.runs_at,
-            make_allocator=make,
-            emit=lambda table, record: rows[table].add(record),
-            on_slot=lambda: None,
-        )
-
-    from netsim.analysis._results import Results
-
-    keys = drop_keys(spec.label, int(drop), {}, {})
-    tables: dict[str, pa.Table] = {table: records.take_table(keys) for table, records in rows.items()}
-    return Results.in_memory({name: table.to_pandas() for name, table in tables.items()}, scenario_entry(settings))
 
 
-def _with_only(scenario: Scenario, allocator: Any) -> Scenario:
-    if allocator is not None:
-        scenario = scenario.with_values({"allocators": allocator})
-    if len(scenario.allocators) > 1:
-        labels = ", ".join(spec.label for spec in scenario.allocators)
-        raise InputError(f"simulate runs one allocator, but found {labels}; pass one of them")
-    return scenario
+def in_memory(scenario: Scenario, drop: int, make: Callable[[], Any]) -> tuple[Drop, Callable[[], "Results"]]:
+    """Check and build a drop of one allocator. Call the function once, after the drop has run."""
+    (spec,), inputs = scenario.allocators, checked_inputs(scenario)
+    check_memory(scenario, inputs, *memory_limit())
+    check_fit(make(), spec, inputs.size)
+    check_fallback(scenario, inputs.size)
+    for text in advice(scenario, inputs):
+        warnings.warn(text, NetsimWarning, stacklevel=3)
+    warm_up(scenario, spec)
+    rows = {table: Rows(table) for table in tables_of(scenario, inputs)}
+
+    def results() -> "Results":
+        from netsim.analysis._results import Results
+
+        keys = drop_keys(spec.label, int(drop), {}, {})
+        tables = {table: records.take_table(keys).to_pandas() for table, records in rows.items()}
+        return Results.in_memory(tables, scenario_entry(scenario))
+
+    with one_thread("blas"):
+        return build_drop(scenario, inputs, int(drop), make, lambda table, record: rows[table].add(record)), results

@@ -9,16 +9,17 @@ from typing import Any
 
 import cloudpickle
 
-import netsim
+from netsim import __version__
 from netsim._errors import InputError, NetsimError
-from netsim.campaign._fingerprint import Code, cpu, versions
-from netsim.campaign._loaded import mismatch
+from netsim.assembly._build_drop import build_drop
+from netsim.assembly._inputs import Inputs
+from netsim.assembly._outline import tables_of
+from netsim.campaign._identity._fingerprint import Code, cpu, versions
+from netsim.campaign._identity._loaded import mismatch
 from netsim.campaign._study import make_allocator
 from netsim.campaign._threads import one_thread
 from netsim.campaign._warm_up import warm_up
-from netsim.network._drop import run_drop, tables_of
 from netsim.scenario._allocator_spec import AllocatorSpec
-from netsim.scenario._inputs import Inputs
 from netsim.scenario._settings import Scenario
 from netsim.store._faults import WriteError
 from netsim.store._layout import DropId
@@ -53,7 +54,7 @@ class Task:
 
     @property
     def tables(self) -> list[str]:
-        return tables_of(self.scenario)
+        return tables_of(self.scenario, self.inputs)
 
     def pickled(self) -> bytes:
         try:
@@ -77,28 +78,21 @@ def execute(task: Task, folder: Path, report: Report, every_s: float) -> Failure
     """Simulate the drop into temporary files, which whoever holds the folder then commits."""
     done, due = 0, time.monotonic() + every_s
 
-    def on_slot() -> None:
+    def emit(table: str, rows: dict[str, Any]) -> None:
         nonlocal done, due
-        done += 1
-        if time.monotonic() >= due:
-            report(done)
-            due = time.monotonic() + every_s
+        writer.emit(table, rows)
+        if table == "slots":
+            done += 1
+            if time.monotonic() >= due:
+                report(done)
+                due = time.monotonic() + every_s
 
     spec = task.allocator
     _check_code(task)
     try:
-        warm_up(task.scenario, task.inputs, spec)
+        warm_up(task.scenario, spec)
         with one_thread(), DropWriter(folder, task.id, task.token, task.tables, task.keys) as writer:
-            run_drop(
-                task.scenario,
-                task.inputs,
-                task.id.drop,
-                label=spec.label,
-                runs_at=spec.runs_at,
-                make_allocator=lambda: make_allocator(spec),
-                emit=writer.emit,
-                on_slot=on_slot,
-            )
+            build_drop(task.scenario, task.inputs, task.id.drop, lambda: make_allocator(spec), emit).run()
             record: dict[str, Any] = {"name": task.id.name, "cpu": cpu(), "versions": versions(), "code": task.code}
             _check_code(task)  # again, since a module may be imported as late as the last slot
             writer.finish(record | {"simulator": task.simulator})
@@ -106,7 +100,7 @@ def execute(task: Task, folder: Path, report: Report, every_s: float) -> Failure
         raise
     except (Exception, SystemExit) as error:  # an allocator may even call sys.exit
         _check_code(task)
-        return Failure(_traceback(error), error)
+        return Failure("".join(traceback.format_exception(error)).rstrip(), error)
     return None
 
 
@@ -127,8 +121,8 @@ def execute_pickled(
             f"a worker cannot load a drop ({type(error).__name__}: {error}); it needs the same Python, netsim and"
             " allocator modules as this process"
         ) from None
-    if task.release != netsim.__version__:
-        raise OtherCode(f"a worker has netsim {netsim.__version__}, not {task.release}; install the same everywhere")
+    if task.release != __version__:
+        raise OtherCode(f"a worker has netsim {__version__}, not {task.release}; install the same everywhere")
     failure = execute(task, folder, report, every_s)
     return failure and Failure(failure.text)
 
@@ -139,10 +133,3 @@ def _check_code(task: Task) -> None:
             f"the process that runs {task.id.name} has other code in {found.module} than this run began with. If it was"
             " edited meanwhile, restore it; on a cluster, install the same everywhere and restart the workers"
         )
-
-
-def _traceback(error: BaseException) -> str:
-    # SimPy raises a copy of a process's exception, with the original as its cause.
-    while type(error.__cause__) is type(error) and error.__cause__.args == error.args:
-        error = error.__cause__
-    return "".join(traceback.format_exception(error)).rstrip()

@@ -13,7 +13,7 @@ ONE_THREAD = dict.fromkeys(
 )
 """The environment that does the same for a new process."""
 
-_lock = threading.Lock()
+_lock = threading.RLock()  # the garbage collector may end a forgotten Simulation while it is held
 _limits = ExitStack()
 _holders = 0
 

@@ -14,7 +14,7 @@ def start_worker(pipe: Any) -> None:
     _parent = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the parent decides what follows
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    import netsim.allocators._sinr  # while the parent compiles
+    import netsim.allocators._kernels._sinr  # while the parent compiles
     import netsim.campaign._task  # noqa: F401
 
 

@@ -6,18 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from simpy.events import ProcessGenerator
 
+from netsim._model import Outline
 from netsim.allocators._arrays import read_only
-from netsim.allocators._sinr import stream_sinr
-from netsim.network._cell import Cell
+from netsim.allocators._kernels._sinr import stream_sinr
+from netsim.allocators._transmission import NO_BS, Transmission, joined
 from netsim.network._clock import Clock, Phase
-from netsim.network._fairness import starting_average_mbps
 from netsim.network._link_adaptation import Blocks, LinkAdaptation
 from netsim.network._messages import Decision
-from netsim.network._queues import FileQueues
+from netsim.network._objectives import STARTING_EFFICIENCY
+from netsim.network._queues import Queues
 from netsim.radio._channel import Channel
 from netsim.radio._csi_error import CsiEstimator
 from netsim.radio._deployment import Deployment
-from netsim.scenario._settings import Scenario
+
+_LOCAL = -1  # the origin of the BSs' own decisions; the cloud's go by their slots
 
 
 @dataclass(slots=True)
@@ -37,9 +39,8 @@ class Outcome:
     slot: int
     choices: list[tuple[str, Decision | None]]  # for each BS, the decision that it applied and where that came from
     late_slots: list[int]  # for each decision that has just come too late, by how many slots
-    beams: np.ndarray  # [band, user, antenna]
-    expected_sinr: np.ndarray  # [band, user]
-    sinr: np.ndarray  # [band, user]
+    sent: Transmission
+    sinr: np.ndarray  # [stream]
     blocks: Blocks
     rate_mbps: np.ndarray  # [user]
     average_mbps: np.ndarray  # [user]
@@ -52,26 +53,26 @@ class Air:
     def __init__(
         self,
         clock: Clock,
-        scenario: Scenario,
+        outline: Outline,
         deployment: Deployment,
-        cells: list[Cell],
         channel: Channel,
         estimator: CsiEstimator,
         adaptation: LinkAdaptation,
-        queues: FileQueues | None,
+        queues: Queues,
         measures_interference: bool,
     ) -> None:
-        self._clock, self._scenario, self._serving, self._cells = clock, scenario, deployment.serving, cells
+        size, serving = outline.size, deployment.serving
+        self._clock, self._outline, self._serving, self._least_sinr = clock, outline, serving, adaptation.least_sinr
         self._channel, self._estimator, self._measures_interference = channel, estimator, measures_interference
-        self.adaptation, self.queues = adaptation, queues
-        self._shape = (scenario.radio.bands, deployment.serving.size)
-        self._noise_w = read_only(np.full(self._shape, deployment.noise_w))
-        self._interference_w = np.zeros(self._shape)
-        self._choices: list[tuple[str, Decision | None]] = [("idle", None)] * len(cells)
+        self.coder, self.queues = adaptation.start(outline, clock, serving), queues
+        self._noise_w = np.full((size.bands, size.users), deployment.noise_w)
+        self._interference_w = np.zeros((size.bands, size.users))
+        self._silence = Transmission.of_beams(np.zeros((0, 0, size.antennas), np.complex128), serving)
+        self._choices: list[tuple[str, Decision | None]] = [("idle", None)] * size.cells
         self._late_slots: list[int] = []
         self.next_sounding = clock.event()  # one event that all users wait on
-        self.rate_mbps = np.zeros(deployment.serving.size)
-        self.average_mbps = read_only(np.full(deployment.serving.size, starting_average_mbps(scenario)))
+        self.rate_mbps = np.zeros(size.users)
+        self.average_mbps = read_only(np.full(size.users, STARTING_EFFICIENCY * outline.bandwidth_mhz))
 
     def choose(self, bs: int, source: str, decision: Decision | None, late_slots: list[int]) -> None:
         """What a BS will send in the slot that is starting, and how late the decisions were that it threw away."""
@@ -82,43 +83,50 @@ class Air:
         for slot in range(self._clock.slots):
             yield self._clock.boundary(slot, Phase.MEASURE)
             channels = self._channel.at(slot)
-            if slot % self._scenario.csi.period_slots == 0:
+            if slot % self._outline.period_slots == 0:
                 sounding, self.next_sounding = self.next_sounding, self._clock.event()
                 sounding.succeed(Sounding(slot, *self._estimator.estimate(channels), self._interference_w))
             yield self._clock.boundary(slot, Phase.TRANSMIT)
             record(self._transmit(slot, channels))
 
     def _transmit(self, slot: int, channels: np.ndarray) -> Outcome:
-        beams, expected_sinr = self._gather_beams(channels.shape[3])
-        sinr = stream_sinr(channels, self._serving, beams, self._noise_w)
-        blocks = self.adaptation.send(expected_sinr, sinr)
-        rate_mbps = blocks.efficiency.sum(axis=0) * self._scenario.radio.bandwidth_mhz
-        self.rate_mbps = read_only(self.queues.serve(rate_mbps) if self.queues else rate_mbps)
-        alpha = self._scenario.cloud.pf_alpha
+        sent, alpha = self._gather(), self._outline.pf_alpha
+        sinr = stream_sinr(sent, channels, self._noise_w)
+        blocks = self.coder.send(sent, sinr)
+        rate_mbps = sent.per_user(blocks.efficiency, self._serving.size) * self._outline.bandwidth_mhz
+        self.rate_mbps = read_only(self.queues.serve(rate_mbps))
         self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * self.rate_mbps)
         if self._measures_interference:
-            self._measure_interference(slot, channels, beams)
+            memory, heard_w = self.INTERFERENCE_MEMORY if slot else 0.0, other_cells_w(sent, channels, self._serving)
+            self._interference_w = memory * self._interference_w + (1 - memory) * heard_w
         choices, late, self._late_slots = self._choices[:], self._late_slots, []
-        return Outcome(slot, choices, late, beams, expected_sinr, sinr, blocks, self.rate_mbps, self.average_mbps)
+        return Outcome(slot, choices, late, sent, sinr, blocks, self.rate_mbps, self.average_mbps)
 
-    def _gather_beams(self, antennas: int) -> tuple[np.ndarray, np.ndarray]:
-        beams, expected_sinr = np.zeros((*self._shape, antennas), np.complex128), np.zeros(self._shape)
-        for cell, (_, decision) in zip(self._cells, self._choices, strict=True):
+    def _gather(self) -> Transmission:
+        """The parts that the BSs have chosen, without streams that have nothing to carry or are too weak."""
+        shares, origins = [self._silence], [_LOCAL]
+        for source, decision in self._choices:
             if decision:
-                beams[:, cell.rows], expected_sinr[:, cell.rows] = decision.beams, decision.expected_sinr
-        if self.queues:  # a beam with nothing to carry is not sent
-            empty = self.queues.backlog_bits == 0
-            beams[:, empty] = expected_sinr[:, empty] = 0
-        self.adaptation.mute(beams, expected_sinr)
-        return read_only(beams), expected_sinr
+                shares.append(decision.share)
+                origins.append(_LOCAL if source == "local" else decision.slot)
+        sent = joined(shares, origins)
+        useful = (self.queues.backlog_bits[sent.user] > 0) & (sent.expected_sinr >= self._least_sinr)
+        return sent if useful.all() else sent.only(useful)
 
-    def _measure_interference(self, slot: int, channels: np.ndarray, beams: np.ndarray) -> None:
-        total_w = np.zeros(self._shape)
-        sending = np.count_nonzero(beams, axis=(0, 2)) > 0
-        for cell in self._cells:
-            own_beams = beams[:, cell.users[sending[cell.users]]]
-            heard = (channels[:, cell.bs] @ own_beams.conj().transpose(0, 2, 1)).view(np.float64)
-            heard[:, cell.rows] = 0
-            total_w += np.einsum("fus,fus->fu", heard, heard)
-        memory = self.INTERFERENCE_MEMORY if slot else 0.0
-        self._interference_w = memory * self._interference_w + (1 - memory) * total_w
+
+def other_cells_w(sent: Transmission, channels: np.ndarray, serving: np.ndarray) -> np.ndarray:
+    """[band, user]: the power that each user receives from the streams of other cells' users."""
+    bands, _, users, antennas = channels.shape
+    total_w, cell_of_stream = np.zeros((bands, users)), serving[sent.user]
+    for cell in np.unique(cell_of_stream):
+        own = sent.only(cell_of_stream == cell)
+        column = np.unique(own.user, return_inverse=True)[1]  # one product then covers all bands
+        heard = np.zeros((bands, users, column.max() + 1), np.complex128)
+        for bs in set(own.bs.flat) - {NO_BS}:
+            stream, part = (own.bs == bs).nonzero()
+            beams = np.zeros((bands, heard.shape[2], antennas), np.complex128)
+            beams[own.band[stream], column[stream]] = own.beams[stream, part]
+            heard += channels[:, bs] @ beams.conj().transpose(0, 2, 1)
+        heard[:, serving == cell] = 0
+        total_w += np.einsum("fus,fus->fu", heard.view(np.float64), heard.view(np.float64))
+    return total_w

@@ -1,6 +1,7 @@
 """Simulated time: integer nanoseconds, and a fixed order for the things that happen at one instant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any
 
@@ -32,9 +33,9 @@ class Phase(IntEnum):
 class Moment(simpy.Event):
     """A timeout that fires in a given phase of its instant."""
 
-    def __init__(self, env: simpy.Environment, delay_ns: int, phase: Phase, value: Any = None) -> None:
+    def __init__(self, env: simpy.Environment, delay_ns: int, phase: Phase) -> None:
         super().__init__(env)
-        self._ok, self._value = True, value
+        self._ok, self._value = True, None
         env.schedule(self, EventPriority(phase), delay_ns)
 
 
@@ -46,7 +47,6 @@ class Clock(simpy.Environment):
         self.tti_ns = to_ns(tti_ms)
         self.tti_ms = self.tti_ns / NS_PER_MS
         self.slots = slots
-        self._generators: list[ProcessGenerator] = []
 
     @property
     def next_slot(self) -> int:
@@ -57,20 +57,18 @@ class Clock(simpy.Environment):
         """The start of a slot."""
         return Moment(self, slot * self.tti_ns - self.now, phase)
 
-    def call_after(self, delay_ns: int, phase: Phase, function: Callable[[Any], None], argument: Any) -> None:
-        Moment(self, delay_ns, phase).callbacks.append(lambda _: function(argument))
+    def call_after(self, delay_ns: int, phase: Phase, function: Callable[..., None], *arguments: Any) -> None:
+        Moment(self, delay_ns, phase).callbacks.append(lambda _: function(*arguments))
 
-    def start(self, generator: ProcessGenerator) -> None:
-        self._generators.append(generator)
-        self.process(generator).callbacks.append(_raise_failure)
-
-    def run_drop(self) -> None:
-        """Run until the cloud has read what was reported at the end of the last slot."""
+    @contextmanager
+    def running(self, processes: list[ProcessGenerator]) -> Iterator[None]:
+        for generator in processes:
+            self.process(generator).callbacks.append(_raise_failure)
         try:
-            self.run(self.boundary(self.slots, Phase.DECISION_LEAVES))
+            yield
         finally:
             # Waiting processes form reference cycles, which would keep each drop's arrays long after it.
-            for generator in self._generators:
+            for generator in processes:
                 generator.close()
             self._queue.clear()
 

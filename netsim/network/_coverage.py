@@ -6,15 +6,14 @@ such streams would see its PF weight grow without end, and would take every slot
 
 import numpy as np
 
-from netsim.allocators import Problem
-from netsim.allocators._arrays import read_only
-from netsim.radio._mcs import NO_MCS, McsTable
+from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._transmission import Transmission
 
 
 class Coverage:
-    def __init__(self, gap_db: float, serving: np.ndarray, most_w: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, least_sinr: float, serving: np.ndarray, most_w: np.ndarray, rng: np.random.Generator) -> None:
         """`most_w` [bs] is the most that a BS may send on one band."""
-        self._table, self._rng = McsTable(gap_db), rng
+        self._least_sinr, self._rng = least_sinr, rng
         self._serving, self._users, self._most_w = serving, np.arange(serving.size), most_w[serving]
         self._wasted = np.zeros(serving.size)  # decisions in a row
 
@@ -29,21 +28,24 @@ class Coverage:
         signal_w = self._most_w * np.linalg.norm(channels[:, self._serving, self._users], axis=2) ** 2
         unwanted_w = noise_w + self._most_w * error_variance[self._serving, self._users]
         tried = self._rng.random(self._users.size) * (1 + failures + self._wasted) < 1
-        return self._usable((signal_w / unwanted_w).max(axis=0)) & tried
+        return ((signal_w / unwanted_w).max(axis=0) >= self._least_sinr) & tried
 
-    def settle(self, problem: Problem, beams: np.ndarray, sinr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The beams to send and their expected SINR. Power that is too thin on every band is pooled on the best."""
-        weak = np.flatnonzero(sinr.any(axis=0) & ~self._usable(sinr.max(axis=0)))
-        if problem.joint_power and len(beams) > 1 and weak.size:
-            power_w = np.linalg.norm(beams[:, weak], axis=2) ** 2
-            best = np.divide(sinr[:, weak], power_w, out=np.zeros(power_w.shape), where=power_w > 0).argmax(axis=0)
-            pooled = beams[best, weak] * np.sqrt(power_w.sum(axis=0) / power_w[best, range(weak.size)])[:, None]
-            beams = beams.copy()
-            beams[:, weak] = 0
-            beams[best, weak] = pooled
-            sinr = read_only(problem.sinr(read_only(beams)))
-        self._wasted = (self._wasted + sinr.any(axis=0)) * ~self._usable(sinr.max(axis=0))
-        return beams, sinr
+    def settle(self, problem: Problem, plan: Transmission) -> Transmission:
+        """The streams to send. Power that is too thin on every band is pooled on the best."""
+        served, usable = self._standing(plan)
+        if problem.joint_power and len(problem.channels) > 1 and (weak := (served & ~usable)[plan.user]).any():
+            power_w = np.linalg.norm(plan.beams.reshape(weak.size, -1), axis=1) ** 2
+            ranking = np.lexsort((-plan.expected_sinr / power_w, plan.user))
+            best = np.zeros(weak.size, bool)
+            best[ranking[np.unique(plan.user[ranking], return_index=True)[1]]] = True
+            scale = np.where(weak, np.sqrt(plan.per_user(power_w, served.size)[plan.user] / power_w), 1)
+            plan = expecting(problem, plan._replace(beams=plan.beams * scale[:, None, None]).only(best | ~weak))
+            served, usable = self._standing(plan)
+        self._wasted = (self._wasted + served) * ~usable
+        return plan
 
-    def _usable(self, sinr: np.ndarray) -> np.ndarray:
-        return self._table.highest(sinr) != NO_MCS
+    def _standing(self, plan: Transmission) -> tuple[np.ndarray, np.ndarray]:
+        """[user]: who has any signal, and who has a stream that can be sent."""
+        best_sinr = np.zeros(self._users.size)
+        np.maximum.at(best_sinr, plan.user, plan.expected_sinr)
+        return best_sinr > 0, best_sinr >= self._least_sinr

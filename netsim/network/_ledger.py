@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from netsim.network._cell import Cell
-from netsim.network._messages import CsiReport, RateReport
+from netsim._model import Outline
+from netsim.network._messages import CsiReport, RateReport, rows_of
+from netsim.network._objectives import STARTING_EFFICIENCY
 
 
 class Ledger:
@@ -13,19 +14,11 @@ class Ledger:
     fills the rest of it.
     """
 
-    def __init__(
-        self,
-        cells: list[Cell],
-        slots: int,
-        *,
-        starting_mbps: float,
-        alpha: float,
-        decoded_share: float,
-        bits_per_mbps: float | None,
-    ) -> None:
-        """No report is over `slots` old. `bits_per_mbps` is a slot's, or None for a full buffer."""
-        users = sum(cell.users.size for cell in cells)
-        self._cells, self._alpha, self._decoded_share, self._bits_per_mbps = cells, alpha, decoded_share, bits_per_mbps
+    def __init__(self, outline: Outline, decoded_share: float, endless: bool) -> None:
+        slots, users, alpha = outline.oldest_report_slots + 1, outline.size.users, outline.pf_alpha
+        self._alpha, self._decoded_share = alpha, decoded_share
+        self._bits_per_mbps = None if endless else outline.tti_ms * 1000  # of a slot
+        starting_mbps = STARTING_EFFICIENCY * outline.bandwidth_mhz
         self.slot = 0  # the first without a row
         self._granted_bits = np.zeros((slots, users))
         self._expected_mbps = np.zeros((slots, users))
@@ -46,17 +39,17 @@ class Ledger:
 
     def take_rates(self, report: RateReport) -> bool:
         """Whether the report is the newest of its BS."""
-        rows = self._cells[report.bs].rows
+        rows = rows_of(report.users)
         if self._bits_per_mbps:  # what was delivered replaces what was granted
             self._granted_bits[report.slot - self.slot, rows] = np.round(report.rate_mbps * self._bits_per_mbps)
-        if report.slot + 1 < self._average_slot[rows][0]:
+        if report.slot + 1 < self._average_slot[report.users[0]]:
             return False
         self._average_mbps[rows], self._average_slot[rows] = report.average_mbps, report.slot + 1
         return True
 
     def take_backlog(self, report: CsiReport) -> None:
-        rows, slot = self._cells[report.bs].rows, report.backlog_slot
-        if report.backlog_bits is None or not self._bits_per_mbps or slot < self._backlog_slot[rows][0]:
+        rows, slot = rows_of(report.users), report.backlog_slot
+        if not self._bits_per_mbps or slot < self._backlog_slot[report.users[0]]:
             return
         self._backlog_bits[rows], self._backlog_slot[rows] = report.backlog_bits, slot
         since = slice(len(self._granted_bits) - (self.slot - slot), None)

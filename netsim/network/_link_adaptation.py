@@ -1,46 +1,106 @@
-"""From SINR to delivered rate: the Shannon rate, or an MCS under an outer loop. Arrays are [band, user]."""
+"""The models of link adaptation: from a stream's SINR to the rate that it delivers."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from netsim._model import Model, Outline
+from netsim.allocators._transmission import Transmission
 from netsim.network._clock import Clock, Phase, to_ns
 from netsim.network._messages import LoopState
 from netsim.radio._mcs import EFFICIENCY, NO_MCS, McsTable, efficiency
-from netsim.scenario._settings import Scenario
 
 
 @dataclass(slots=True)
 class Blocks:
-    """One slot's transmissions."""
+    """What each stream of one slot carried, [stream]."""
 
     efficiency: np.ndarray  # bit/s/Hz delivered
     mcs: np.ndarray | None = None
     lost: np.ndarray | None = None
 
 
-class Ideal:
+class Coder(Protocol):
+    """Link adaptation at the BSs, during one drop."""
+
+    @property
+    def state(self) -> LoopState | None: ...
+
+    def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
+        """`sinr` is the true one."""
+
+
+class LinkAdaptation(Model, Protocol):
+    @property
+    def least_sinr(self) -> float:
+        """A stream that is expected to have less is not sent."""
+
+    def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
+        """The bit/s/Hz [stream] that a BS will try to send, as a scheduler foresees them."""
+
+    @property
+    def decoded_share(self) -> float:
+        """Of that, what a scheduler may expect to arrive."""
+
+    def start(self, outline: Outline, clock: Clock, serving: np.ndarray) -> Coder: ...
+
+
+@dataclass(frozen=True)
+class Ideal(LinkAdaptation):
     """The paper's model: every stream carries the Shannon rate of its true SINR."""
 
-    state: LoopState | None = None
+    least_sinr = 0.0
     decoded_share = 1.0
+    state = None
 
     def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
         return np.log2(1 + expected_sinr)
 
-    def mute(self, beams: np.ndarray, expected_sinr: np.ndarray) -> None:
-        """No stream is too weak."""
+    def start(self, outline: Outline, clock: Clock, serving: np.ndarray) -> Coder:
+        return self
 
-    def send(self, expected_sinr: np.ndarray, sinr: np.ndarray) -> Blocks:
+    def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
         return Blocks(np.log1p(sinr) / np.log(2))
 
 
-class Olla:
-    """Outer-loop link adaptation at each BS: the MCS follows the expected SINR less a back-off.
+@dataclass(frozen=True)
+class Olla(LinkAdaptation):
+    """The MCS follows the expected SINR less a back-off, which an outer loop at each BS learns."""
 
-    A user's back-off sums its excess: its lost blocks, less the target's share of its blocks sent. It also takes a
-    part of its neighbours' excess. So a cell learns what its users have in common from all their blocks, yet the loop
-    rests only when each user is at the target. Nothing moves without a block.
+    target_bler: float
+    step_db: float
+    gap_db: float
+
+    @cached_property
+    def table(self) -> McsTable:
+        return McsTable(self.gap_db)
+
+    @property
+    def least_sinr(self) -> float:
+        return self.table.least_sinr[0]
+
+    @property
+    def decoded_share(self) -> float:
+        return 1 - self.target_bler
+
+    def choose(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
+        mcs = np.maximum(self.table.highest(expected_sinr * 10 ** (-backoff_db / 10)), 0)
+        return np.where(expected_sinr < self.least_sinr, NO_MCS, mcs)
+
+    def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
+        return efficiency(self.choose(expected_sinr, backoff_db))
+
+    def start(self, outline: Outline, clock: Clock, serving: np.ndarray) -> Coder:
+        return _OuterLoop(self, outline, clock, serving)
+
+
+class _OuterLoop:
+    """A user's back-off sums its excess: its lost blocks, less the target's share of its blocks sent.
+
+    It also takes a part of its neighbours' excess. So a cell learns what its users have in common from all their
+    blocks, yet the loop rests only when each user is at the target. Nothing moves without a block.
 
     The back-off never silences a stream, so there are always blocks to learn from. It stops rising once even the
     user's best expected SINR gets the lowest MCS, and falling once its mean one gets the top MCS.
@@ -50,15 +110,12 @@ class Olla:
     """A cell's step is at least this over its n blocks so far. That settles fastest where a dB of back-off
     saves one block in 40, as on stale Rayleigh fading at an error rate of 0.1."""
 
-    def __init__(self, clock: Clock, scenario: Scenario, serving: np.ndarray) -> None:
-        link = scenario.link
-        self._clock, self._serving, self._target = clock, serving, link.target_bler
-        self.decoded_share = 1 - link.target_bler
-        self._table = McsTable(link.gap_db)
-        self._delay_ns = clock.tti_ns + to_ns(scenario.csi.feedback_ms)
+    def __init__(self, link: Olla, outline: Outline, clock: Clock, serving: np.ndarray) -> None:
+        self._link, self._clock, self._serving = link, clock, serving
+        self._delay_ns = clock.tti_ns + to_ns(outline.feedback_ms)
         self._step_db = link.step_db / (1 - link.target_bler)
         # All the blocks that await their acknowledgements move a cell by four steps at most, so the loop is stable.
-        waiting = scenario.network.antennas * scenario.radio.bands * -(-self._delay_ns // clock.tti_ns)
+        waiting = outline.size.antennas * outline.size.bands * -(-self._delay_ns // clock.tti_ns)
         self._cell_step_db = self._step_db * min(4 / waiting, 0.5)
         self._settling_db = self.SETTLING_DB * min(link.step_db / 0.5, 1)  # a gentler loop starts more gently
         self._head_start = 20 + 4 * waiting  # added to n, so that the first blocks do not overshoot
@@ -67,40 +124,28 @@ class Olla:
         self._best_sinr = np.zeros(serving.size)
         self.state = LoopState(np.zeros(serving.size), np.zeros(serving.size))
 
-    def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
-        return efficiency(self._choose(expected_sinr, backoff_db))
-
-    def mute(self, beams: np.ndarray, expected_sinr: np.ndarray) -> None:
-        """Zero the beams of streams that are not expected to reach any MCS."""
-        beams[self._table.highest(expected_sinr) == NO_MCS] = 0
-
-    def send(self, expected_sinr: np.ndarray, sinr: np.ndarray) -> Blocks:
-        mcs = self._choose(expected_sinr, self.state.backoff_db)
-        lost = mcs > self._table.highest(sinr)
-        self._clock.call_after(self._delay_ns, Phase.FEEDBACK_ARRIVES, self._acknowledge, (expected_sinr, mcs, lost))
+    def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
+        mcs = self._link.choose(sent.expected_sinr, self.state.backoff_db[sent.user])
+        lost = mcs > self._link.table.highest(sinr)
+        self._clock.call_after(self._delay_ns, Phase.FEEDBACK_ARRIVES, self._acknowledge, sent, mcs, lost)
         return Blocks(np.where(lost, 0.0, efficiency(mcs)), mcs, lost)
 
-    def _choose(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
-        mcs = np.maximum(self._table.highest(expected_sinr * 10 ** (-backoff_db / 10)), 0)
-        return np.where(self._table.highest(expected_sinr) == NO_MCS, NO_MCS, mcs)
-
-    def _acknowledge(self, feedback: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
-        expected_sinr, mcs, lost = feedback
-        sent, backoff_db = mcs != NO_MCS, self.state.backoff_db
-        self._blocks += sent.sum(axis=0)
-        self._total_db += 10 * np.log10(np.where(sent, expected_sinr, 1)).sum(axis=0)
-        excess = ((lost - self._target) * sent).sum(axis=0)
-        self._best_sinr = np.maximum(self._best_sinr, expected_sinr.max(axis=0))
-        best = self._table.highest(self._best_sinr * 10 ** (-backoff_db / 10))
-        typical = self._table.highest(10 ** ((self._total_db / np.maximum(self._blocks, 1) - backoff_db) / 10))
+    def _acknowledge(self, sent: Transmission, mcs: np.ndarray, lost: np.ndarray) -> None:
+        table, users, backoff_db = self._link.table, self._serving.size, self.state.backoff_db
+        self._blocks += np.bincount(sent.user, minlength=users)
+        self._total_db += 10 * sent.per_user(np.log10(sent.expected_sinr), users)
+        excess = sent.per_user(lost - self._link.target_bler, users)
+        np.maximum.at(self._best_sinr, sent.user, sent.expected_sinr)
+        best = table.highest(self._best_sinr * 10 ** (-backoff_db / 10))
+        typical = table.highest(10 ** ((self._total_db / np.maximum(self._blocks, 1) - backoff_db) / 10))
         excess[np.where(excess > 0, best <= 0, typical == EFFICIENCY.size - 1)] = 0
         cell_db = np.maximum(self._cell_step_db, self._settling_db / (self._head_start + self._of_cell(self._blocks)))
         backoff_db = backoff_db + (self._step_db - self._cell_step_db) * excess + cell_db * self._of_cell(excess)
-        decoded = ((mcs != NO_MCS) & ~lost).any(axis=0)
-        self.state = LoopState(backoff_db, (self.state.failures + (lost & (mcs == 0)).any(axis=0)) * ~decoded)
+        failures = self.state.failures + (sent.per_user(lost & (mcs == 0), users) > 0)
+        self.state = LoopState(backoff_db, failures * (sent.per_user(~lost, users) == 0))
 
     def _of_cell(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self._serving, values)[self._serving]
 
 
-LinkAdaptation = Ideal | Olla
+LINK_ADAPTATION = {"ideal": Ideal, "olla": Olla}

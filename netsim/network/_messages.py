@@ -1,31 +1,31 @@
-"""What crosses the backhaul, and how many bits it takes. Arrays in a message are never rewritten."""
+"""What crosses the backhaul, and how many bits it takes. Each message names its users, and is never rewritten."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from netsim.scenario._settings import Scenario
-
-Emit = Callable[[str, dict[str, Any]], None]
-"""Takes a table's name and some rows of it, as a scalar or an array for each column."""
+from netsim._model import Size
+from netsim.allocators._transmission import Transmission
+from netsim.radio._csi_error import CsiErrors, Report
 
 HEADER_BITS = 128
 NUMBER_BITS = 32
 INDEX_BITS = 16
 
 
+def rows_of(users: np.ndarray) -> slice | np.ndarray:
+    """Picks these users from an array of all users: a slice where it can be, since that copies nothing."""
+    return slice(users[0], users[-1] + 1) if users.size and users[-1] - users[0] + 1 == users.size else users
+
+
 @dataclass(slots=True)
-class CsiReport:
+class CsiReport(Report):
     """The CSI of one BS's users, and what they have waiting."""
 
     kind: ClassVar[str] = "csi"
     bs: int
-    slot: int
-    channels: np.ndarray  # [band, bs, user, antenna]
-    error_variance: np.ndarray  # [bs, user]
-    backlog_bits: np.ndarray | None  # [user]; None for a full buffer
+    backlog_bits: np.ndarray  # [user]
     backlog_slot: int  # the backlog is the one before this slot
 
 
@@ -44,6 +44,8 @@ class RateReport:
     kind: ClassVar[str] = "rates"
     bs: int
     slot: int
+    users: np.ndarray
+    source: str  # of the decision that was sent
     rate_mbps: np.ndarray
     average_mbps: np.ndarray
     loop: LoopState | None  # if there is an outer loop
@@ -59,15 +61,15 @@ class Effort:
 
 @dataclass(slots=True)
 class Decision:
-    """What one BS is to send to its users in a named slot."""
+    """What one BS is to send in a named slot."""
 
     kind: ClassVar[str] = "decision"
     bs: int
     slot: int
-    beams: np.ndarray  # [band, user, antenna]
-    expected_sinr: np.ndarray  # [band, user]
+    share: Transmission  # its own parts
     # The rest is for the logs, and takes no bits.
-    weights: np.ndarray
+    users: np.ndarray  # all of its own
+    weights: np.ndarray  # theirs
     csi_slot: int
     effort: Effort
 
@@ -75,25 +77,29 @@ class Decision:
 Message = CsiReport | RateReport | Decision
 
 
-def message_bits(message: Message, scenario: Scenario) -> int:
-    if isinstance(message, CsiReport):
-        bands, cells, users, antennas = message.channels.shape
-        return csi_bits(scenario, bands, cells, users, antennas)
-    if isinstance(message, RateReport):
-        return HEADER_BITS + message.rate_mbps.size * NUMBER_BITS * (2 if message.loop is None else 3)
-    return decision_bits(int(message.beams.any(axis=2).sum()), message.beams.shape[2])
+@dataclass(frozen=True)
+class MessageBits:
+    size: Size
+    csi: CsiErrors
+    with_backlogs: bool
 
+    def of(self, message: Message) -> int:
+        if isinstance(message, CsiReport):
+            return self.of_csi(message.users.size)
+        if isinstance(message, RateReport):
+            return self.of_rates(message.users.size, with_loop=message.loop is not None)
+        return self.of_decision(message.share.user.size)
 
-def decision_bits(streams: int, antennas: int) -> int:
-    """Each stream has its user, its band, its expected SINR and a complex weight for each antenna."""
-    return HEADER_BITS + streams * (2 * INDEX_BITS + NUMBER_BITS * (1 + 2 * antennas))
+    def of_csi(self, users: int) -> int:
+        size, bits = self.size, self.csi.quantization_bits
+        links = min(size.cells, self.csi.strongest_cells or size.cells)
+        link_bits = size.bands * (2 * size.antennas * (bits or NUMBER_BITS) + (NUMBER_BITS if bits else 0))  # a scale
+        name_bits = INDEX_BITS if links < size.cells else 0
+        return HEADER_BITS + users * (links * (link_bits + name_bits) + NUMBER_BITS * self.with_backlogs)
 
+    def of_rates(self, users: int, *, with_loop: bool) -> int:
+        return HEADER_BITS + users * NUMBER_BITS * (3 if with_loop else 2)
 
-def csi_bits(scenario: Scenario, bands: int, cells: int, users: int, antennas: int) -> int:
-    csi = scenario.csi
-    links = min(cells, csi.strongest_cells or cells)
-    scale_bits = NUMBER_BITS if csi.quantization_bits else 0
-    link_bits = bands * (2 * antennas * (csi.quantization_bits or NUMBER_BITS) + scale_bits)
-    name_bits = INDEX_BITS if links < cells else 0
-    backlog_bits = 0 if scenario.traffic.model == "full-buffer" else NUMBER_BITS
-    return HEADER_BITS + users * (links * (link_bits + name_bits) + backlog_bits)
+    def of_decision(self, parts: int) -> int:
+        """Each part has its user, its band, its expected SINR and a complex weight for each antenna."""
+        return HEADER_BITS + parts * (2 * INDEX_BITS + NUMBER_BITS * (1 + 2 * self.size.antennas))

@@ -1,102 +1,124 @@
-"""Turns a drop's layout and each slot's outcome into the rows of the result tables."""
+"""Fills in every row of the result tables. Their columns are declared in `store/_schemas.py`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 
+from netsim._model import Outline
+from netsim.allocators import Allocation
+from netsim.allocators._transmission import NO_BS
 from netsim.network._air import Outcome
-from netsim.network._cell import Cell
-from netsim.network._messages import Emit
-from netsim.radio._deployment import Deployment
-from netsim.radio._mcs import NO_MCS
-from netsim.scenario._settings import Scenario
+from netsim.network._clock import NS_PER_MS, to_ns
+from netsim.network._messages import Message
+from netsim.network._queues import File
+from netsim.radio._deployment import Deployment, decibels
+
+Emit = Callable[[str, dict[str, Any]], None]
+"""Takes a table's name and some rows of it, as a scalar or an array for each column."""
 
 
 class Recorder:
     def __init__(
-        self,
-        scenario: Scenario,
-        deployment: Deployment,
-        cells: list[Cell],
-        has_cloud: bool,
-        emit: Emit,
-        on_slot: Callable[[], None],
+        self, outline: Outline, deployment: Deployment, tables: Collection[str], has_cloud: bool, emit: Emit
     ) -> None:
-        self._scenario, self._deployment, self._cells = scenario, deployment, cells
-        self._emit, self._on_slot = emit, on_slot
-        self._led_by_cloud = [cell.bs for cell in cells if has_cloud and cell.users.size]
-        self._users = np.arange(deployment.serving.size)
-        self._total_mbps = np.zeros(self._users.size)
+        self._outline, self._deployment, self._tables, self._emit = outline, deployment, tables, emit
+        self._led_by_cloud = np.unique(deployment.serving).tolist() if has_cloud else []
+        self._users = np.arange(outline.size.users)
+        self._total_mbps = np.zeros(outline.size.users)
 
     def record_slot(self, outcome: Outcome) -> None:
-        slot, tables = outcome.slot, self._scenario.log.tables
-        weights, age_ms = np.full(self._users.size, np.nan), np.full(len(self._cells), np.nan)
-        for cell, (_, decision) in zip(self._cells, outcome.choices, strict=True):
+        slot, size = outcome.slot, self._outline.size
+        weights, age_ms = np.full(size.users, np.nan), np.full(size.cells, np.nan)
+        for _, decision in outcome.choices:
             if decision:
-                weights[cell.rows] = decision.weights
-                age_ms[cell.bs] = (slot - decision.csi_slot) * self._scenario.tti_ms
-        parts = outcome.beams.view(np.float64)
-        power_w = np.einsum("fum,fum->fu", parts, parts)
-        if slot >= self._scenario.warmup_slots:
+                weights[decision.users] = decision.weights
+                age_ms[decision.bs] = (slot - decision.csi_slot) * self._outline.tti_ms
+        if slot >= self._outline.warmup_slots:
             self._total_mbps += outcome.rate_mbps
 
-        self._emit("slots", self._slot_row(outcome, weights, age_ms, power_w))
-        if "user_slots" in tables:
+        self._emit("slots", self._slot_row(outcome, weights, age_ms))
+        if "user_slots" in self._tables:
             rates = {"rate_mbps": outcome.rate_mbps, "pf_average_mbps": outcome.average_mbps, "weight": weights}
             self._emit("user_slots", {"slot": slot, "user": self._users, **rates})
-        if "bs_slots" in tables:
-            self._record_base_stations(outcome, age_ms, power_w)
-        if "streams" in tables:
-            self._record_streams(outcome, power_w)
-        self._on_slot()
+        if "bs_slots" in self._tables:
+            self._emit("bs_slots", self._bs_rows(outcome, age_ms))
+        if "streams" in self._tables:
+            self._emit("streams", self._stream_rows(outcome))
+
+    def record_allocation(self, slot: int, bs: int | None, allocation: Allocation) -> None:
+        keys = {"slot": slot, "bs": bs}
+        if "allocator_metrics" in self._tables and allocation.metrics:
+            values = np.array([float(value) for value in allocation.metrics.values()])
+            self._emit("allocator_metrics", keys | {"name": list(allocation.metrics), "value": values})
+        if "convergence" in self._tables and allocation.objective_history is not None:
+            history = np.array(allocation.objective_history, np.float64)
+            self._emit("convergence", keys | {"iteration": np.arange(history.size), "objective": history})
+
+    def record_message(self, message: Message, bits: int, status: str, sent_ns: int, arrived_ns: int | None) -> None:
+        if "messages" in self._tables:
+            row = {"kind": message.kind, "bs": message.bs, "slot": message.slot, "bits": bits, "status": status}
+            arrived_ms = None if arrived_ns is None else arrived_ns / NS_PER_MS
+            self._emit("messages", row | {"sent_ms": sent_ns / NS_PER_MS, "arrived_ms": arrived_ms})
+
+    def record_file(self, file: File, until_ns: int) -> None:
+        finished, spent_ms = file.delivered_bits == file.size_bits, (until_ns - file.arrived_ns) / NS_PER_MS
+        row = {
+            "user": file.user,
+            "arrived_ms": file.arrived_ns / NS_PER_MS,
+            "warmup": file.arrived_ns < self._outline.warmup_slots * to_ns(self._outline.tti_ms),
+            "size_bits": file.size_bits,
+            "delivered_bits": file.delivered_bits,
+            "finished": finished,
+            "delay_ms": spent_ms if finished else None,
+            "throughput_mbps": file.delivered_bits / spent_ms / 1000 if file.delivered_bits else 0.0,
+            "spent_ms": spent_ms,
+        }
+        self._emit("files", row)
 
     def record_drop(self, latency_ms: np.ndarray) -> None:
         """`latency_ms` is [site]."""
-        layout, site = self._deployment, self._deployment.site_of_bs
-        self._emit(
-            "base_stations",
-            {
-                "bs": np.arange(site.size),
-                "site": site,
-                "name": [layout.site_names[index] for index in site] if layout.site_names else None,
-                "x_m": layout.site_xy_m[site, 0],
-                "y_m": layout.site_xy_m[site, 1],
-                "azimuth_deg": layout.azimuth_deg,
-                "tx_power_dbm": _db(layout.power_w) + 30,
-                "latency_ms": latency_ms[site],
-                "bandwidth_mhz": self._scenario.radio.bands * self._scenario.radio.bandwidth_mhz,
-            },
-        )
-        self._emit(
-            "users",
-            {
-                "user": self._users,
-                "name": layout.user_names,
-                "bs": layout.serving,
-                "site": site[layout.serving],
-                "x_m": layout.user_xy_m[:, 0],
-                "y_m": layout.user_xy_m[:, 1],
-                "coupling_gain_db": layout.coupling_gain_db,
-                "geometry_sinr_db": layout.geometry_sinr_db,
-                "mean_rate_mbps": self._total_mbps / (self._scenario.slots - self._scenario.warmup_slots),
-                "full_buffer": self._scenario.traffic.model == "full-buffer",
-            },
-        )
+        outline, deployment, layout = self._outline, self._deployment, self._deployment.layout
+        site = layout.site_of_bs
+        stations = {
+            "bs": np.arange(site.size),
+            "site": site,
+            "name": [layout.site_names[index] for index in site] if layout.site_names else None,
+            "x_m": layout.site_xy_m[site, 0],
+            "y_m": layout.site_xy_m[site, 1],
+            "azimuth_deg": layout.azimuth_deg,
+            "tx_power_dbm": decibels(deployment.power_w) + 30,
+            "latency_ms": latency_ms[site],
+            "bandwidth_mhz": outline.size.bands * outline.bandwidth_mhz,
+        }
+        users = {
+            "user": self._users,
+            "name": deployment.user_names,
+            "bs": deployment.serving,
+            "site": site[deployment.serving],
+            "x_m": deployment.user_xy_m[:, 0],
+            "y_m": deployment.user_xy_m[:, 1],
+            "coupling_gain_db": deployment.coupling_gain_db,
+            "geometry_sinr_db": deployment.geometry_sinr_db,
+            "mean_rate_mbps": self._total_mbps / (outline.slots - outline.warmup_slots),
+            "full_buffer": "files" not in self._tables,
+        }
+        self._emit("base_stations", stations)
+        self._emit("users", users)
 
-    def _slot_row(self, outcome: Outcome, weights: np.ndarray, age_ms: np.ndarray, power_w: np.ndarray) -> dict:
-        served, (band, user) = np.flatnonzero(power_w.sum(axis=0)), power_w.nonzero()
-        busy = np.zeros((len(power_w), len(self._cells)), bool)
-        busy[band, self._deployment.serving[user]] = True
+    def _slot_row(self, outcome: Outcome, weights: np.ndarray, age_ms: np.ndarray) -> dict:
+        sent, size, tti_ms = outcome.sent, self._outline.size, self._outline.tti_ms
+        served, busy = np.bincount(sent.user).nonzero()[0], sent.per_bs(sent.bs != NO_BS, size.bands, size.cells)
         # All BSs share the cloud's one effort, each local decision has its own, and holding takes none.
         fresh = [decision.effort for source, decision in outcome.choices if decision and source != "held"]
         efforts = {id(effort): effort for effort in fresh}.values()
         iterations = [effort.iterations for effort in efforts if effort.iterations is not None]
         missed = [outcome.choices[bs][0] != "cloud" for bs in self._led_by_cloud]
-        average_mbps, blocks = outcome.average_mbps, outcome.blocks
+        average_mbps, lost = outcome.average_mbps, outcome.blocks.lost
         return {
             "slot": outcome.slot,
-            "time_ms": outcome.slot * self._scenario.tti_ms,
-            "warmup": outcome.slot < self._scenario.warmup_slots,
+            "time_ms": outcome.slot * tti_ms,
+            "warmup": outcome.slot < self._outline.warmup_slots,
             "sum_rate_mbps": outcome.rate_mbps.sum(),
             "weighted_sum_rate": weights[served] @ outcome.rate_mbps[served],
             "pf_utility": np.log(average_mbps).sum() if average_mbps.all() else -np.inf,
@@ -105,44 +127,34 @@ class Recorder:
             "fallback_share": sum(missed) / len(missed) if missed else None,
             "busy_share": np.count_nonzero(busy) / busy.size,
             "late_share": len(outcome.late_slots) / len(missed) if missed else None,
-            "late_ms": max(outcome.late_slots, default=0) * self._scenario.tti_ms if missed else None,
+            "late_ms": max(outcome.late_slots, default=0) * tti_ms if missed else None,
             "iterations": max(iterations, default=None),
             "allocator_time_ms": sum(effort.time_ms for effort in efforts) if efforts else None,
-            "blocks": None if blocks.mcs is None else np.count_nonzero(blocks.mcs != NO_MCS),
-            "block_errors": None if blocks.lost is None else np.count_nonzero(blocks.lost),
+            "blocks": None if lost is None else lost.size,
+            "block_errors": None if lost is None else np.count_nonzero(lost),
         }
 
-    def _record_base_stations(self, outcome: Outcome, age_ms: np.ndarray, power_w: np.ndarray) -> None:
-        self._emit(
-            "bs_slots",
-            {
-                "slot": outcome.slot,
-                "bs": np.arange(age_ms.size),
-                "source": [source for source, _ in outcome.choices],
-                "csi_age_ms": age_ms,
-                "power_w": np.bincount(self._deployment.serving, power_w.sum(axis=0), age_ms.size),
-            },
-        )
+    def _bs_rows(self, outcome: Outcome, age_ms: np.ndarray) -> dict:
+        sent, power_w = outcome.sent, np.zeros((self._users.size, age_ms.size))
+        np.add.at(power_w, (sent.user[:, None], sent.bs), sent.power_w)
+        return {
+            "slot": outcome.slot,
+            "bs": np.arange(age_ms.size),
+            "source": [source for source, _ in outcome.choices],
+            "csi_age_ms": age_ms,
+            "power_w": power_w.cumsum(axis=0)[-1].copy(),  # user by user, whatever the shape
+        }
 
-    def _record_streams(self, outcome: Outcome, power_w: np.ndarray) -> None:
-        band, user = sent = power_w.nonzero()
-        mcs, lost = outcome.blocks.mcs, outcome.blocks.lost
-        self._emit(
-            "streams",
-            {
-                "slot": outcome.slot,
-                "band": band,
-                "bs": self._deployment.serving[user],
-                "user": user,
-                "power_w": power_w[sent],
-                "sinr_db": _db(outcome.sinr[sent]),
-                "expected_sinr_db": _db(outcome.expected_sinr[sent]),
-                "mcs": None if mcs is None else mcs[sent],
-                "block_error": None if lost is None else lost[sent],
-            },
-        )
-
-
-def _db(linear: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(linear)
+    def _stream_rows(self, outcome: Outcome) -> dict:
+        sent = outcome.sent
+        return {
+            "slot": outcome.slot,
+            "band": sent.band,
+            "bs": self._deployment.serving[sent.user],
+            "user": sent.user,
+            "power_w": sent.power_w.sum(axis=1),
+            "sinr_db": decibels(outcome.sinr),
+            "expected_sinr_db": decibels(sent.expected_sinr),
+            "mcs": outcome.blocks.mcs,
+            "block_error": outcome.blocks.lost,
+        }

@@ -1,19 +1,20 @@
-"""Runs one allocator, in the cloud or at a BS: poses the problem, times the answer, checks it and logs it."""
+"""One scheduler, in the cloud or at a BS: it poses a slot's problem, then times, checks and logs the answer."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
+from netsim._model import Outline
 from netsim.allocators import Allocation, Allocator, Feedback, Problem
 from netsim.allocators._arrays import read_only
 from netsim.allocators._decision import InvalidDecision, vet
+from netsim.allocators._transmission import Transmission
 from netsim.network._coverage import Coverage
 from netsim.network._csi_memory import CsiMemory
-from netsim.network._fairness import weights_for
-from netsim.network._messages import Effort, Emit
-from netsim.scenario._settings import Scenario
+from netsim.network._messages import Effort
+from netsim.network._objectives import Objective, UserState
+from netsim.network._recorder import Recorder
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,97 +25,72 @@ class Scope:
     serving: np.ndarray
     gain: np.ndarray
     power_w: np.ndarray
+    joint_power: bool
 
 
-@dataclass(slots=True)
-class Schedule:
-    beams: np.ndarray
-    expected_sinr: np.ndarray
-    weights: np.ndarray
-    effort: Effort
-
-
+@dataclass(kw_only=True, eq=False)
 class Scheduler:
-    def __init__(
-        self,
-        scenario: Scenario,
-        scope: Scope,
-        allocator: Allocator,
-        label: str,
-        stream: Callable[[str], np.random.Generator],
-        emit: Emit,
-    ) -> None:
-        """`stream` gives the random stream of a purpose."""
-        self._scenario, self.scope, self._allocator, self._emit = scenario, scope, allocator, emit
-        self._rng, self._coverage = stream("allocator"), None
-        if scenario.link.adaptation == "olla":
-            pooled = scenario.radio.bands if scenario.radio.power_constraint == "joint" else 1
-            self._coverage = Coverage(scenario.link.gap_db, scope.serving, pooled * scope.power_w, stream("coverage"))
-        self._who = f"allocator {label!r}" + ("" if scope.bs is None else f" at BS {scope.bs}")
-        self._relaxes_stream_limit = bool(getattr(allocator, "relaxes_stream_limit", False))
-        self._observe = getattr(allocator, "observe", None)
+    outline: Outline
+    scope: Scope
+    csi: CsiMemory
+    objective: Objective
+    coverage: Coverage | None
+    allocator: Allocator
+    label: str
+    rng: np.random.Generator
+    recorder: Recorder
 
-    def decide(
-        self,
-        slot: int,
-        csi: CsiMemory,
-        noise_w: np.ndarray,
-        average_mbps: np.ndarray,
-        backlog_bits: np.ndarray,
-        failures: np.ndarray,
-    ) -> Schedule:
-        scenario = self._scenario
-        channels, error_variance, age_slots = csi.view(slot)
-        wanted = (age_slots >= 0) & (backlog_bits > 0)
-        if self._coverage:
-            wanted &= self._coverage.offered(channels, error_variance, noise_w, failures)
+    def pose(self, slot: int, noise_w: np.ndarray, state: UserState, failures: np.ndarray) -> Problem:
+        """The answer is timed from here."""
+        channels, error_variance, age_slots = self.csi.view(slot)
+        wanted = (age_slots >= 0) & (state.backlog_bits > 0)
+        if self.coverage:
+            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures)
         problem = Problem(
             channels=channels,
             serving=self.scope.serving,
-            weights=read_only(weights_for(scenario, average_mbps) * wanted),
+            weights=read_only(self.objective.weights(state) * wanted),
             noise_w=noise_w,
             power_w=self.scope.power_w,
-            joint_power=scenario.radio.power_constraint == "joint",
+            joint_power=self.scope.joint_power,
             error_variance=error_variance,
             slot=slot,
-            rng=self._rng,
+            rng=self.rng,
             gain=self.scope.gain,
-            csi_age_ms=read_only(np.where(age_slots < 0, slot, age_slots) * scenario.tti_ms),
-            average_rate_mbps=read_only(average_mbps),
-            backlog_bits=read_only(backlog_bits),
-            bandwidth_hz=scenario.radio.bandwidth_mhz * 1e6,
-            tti_ms=scenario.tti_ms,
+            csi_age_ms=read_only(np.where(age_slots < 0, slot, age_slots) * self.outline.tti_ms),
+            average_rate_mbps=read_only(state.average_rate_mbps),
+            backlog_bits=read_only(state.backlog_bits),
+            bandwidth_hz=self.outline.bandwidth_mhz * 1e6,
+            tti_ms=self.outline.tti_ms,
         )
-        allocation, time_ms = self._allocate(problem)
-        try:
-            beams, expected_sinr = vet(problem, allocation, self._relaxes_stream_limit)
-        except InvalidDecision as error:
-            raise InvalidDecision(f"The {self._who} made an invalid decision for slot {slot}. {error}") from None
-        if self._coverage:
-            beams, expected_sinr = self._coverage.settle(problem, beams, expected_sinr)
-        self._log(slot, allocation)
-        history = allocation.objective_history
-        iterations = None if history is None else len(history) - 1
-        return Schedule(beams, expected_sinr, problem.weights, Effort(iterations, time_ms))
+        self._posed_s = perf_counter()
+        return problem
 
-    def observe(self, slot: int, users: np.ndarray, rate_mbps: np.ndarray) -> None:
-        if self._observe:
-            self._observe(Feedback(slot=slot, users=users, rate_mbps=read_only(rate_mbps)))
-
-    def _allocate(self, problem: Problem) -> tuple[Allocation, float]:
-        started = perf_counter()
+    def allocate(self, problem: Problem) -> Allocation:
         try:
-            allocation = self._allocator.allocate(problem)
+            return self.allocator.allocate(problem)
         except Exception as error:
             error.add_note(f"Raised by the {self._who}, deciding slot {problem.slot}.")
             raise
-        return allocation, (perf_counter() - started) * 1000
 
-    def _log(self, slot: int, allocation: Allocation) -> None:
-        tables, keys = self._scenario.log.tables, {"slot": slot, "bs": self.scope.bs}
-        if "allocator_metrics" in tables and allocation.metrics:
-            values = np.array([float(value) for value in allocation.metrics.values()])
-            self._emit("allocator_metrics", keys | {"name": list(allocation.metrics), "value": values})
-        if "convergence" in tables and allocation.objective_history is not None:
-            history = np.array(allocation.objective_history, np.float64)
-            self._emit("convergence", keys | {"iteration": np.arange(history.size), "objective": history})
+    def accept(self, problem: Problem, allocation: Allocation) -> tuple[Transmission, Effort]:
+        """An invalid answer is refused before it changes anything."""
+        time_ms = (perf_counter() - self._posed_s) * 1000
+        try:
+            plan = vet(problem, allocation, bool(getattr(self.allocator, "relaxes_stream_limit", False)))
+        except InvalidDecision as error:
+            message = f"The {self._who} made an invalid decision for slot {problem.slot}. {error}"
+            raise InvalidDecision(message) from None
+        if self.coverage:
+            plan = self.coverage.settle(problem, plan)
+        self.recorder.record_allocation(problem.slot, self.scope.bs, allocation)
+        history = allocation.objective_history
+        return plan, Effort(None if history is None else len(history) - 1, time_ms)
+
+    def observe(self, slot: int, users: np.ndarray, rate_mbps: np.ndarray, source: str) -> None:
+        if observe := getattr(self.allocator, "observe", None):
+            observe(Feedback(slot=slot, users=users, rate_mbps=read_only(rate_mbps), source=source))
+
+    @property
+    def _who(self) -> str:
+        return f"allocator {self.label!r}" + ("" if self.scope.bs is None else f" at BS {self.scope.bs}")

@@ -1,12 +1,12 @@
 """A user: it feeds back CSI and, with bursty traffic, asks for files."""
 
-import numpy as np
+from collections.abc import Iterable
+
 from simpy.events import ProcessGenerator
 
 from netsim.network._air import Air
 from netsim.network._base_station import BaseStation
-from netsim.network._clock import Clock, Moment, Phase
-from netsim.network._queues import FileQueues
+from netsim.network._clock import Clock, Moment, Phase, to_ns
 
 
 class User:
@@ -18,8 +18,7 @@ class User:
         while True:
             feed_back((yield air.next_sounding))
 
-    def request_files(self, queues: FileQueues, arrivals_per_s: float, rng: np.random.Generator) -> ProcessGenerator:
-        while True:
-            gap_s = min(rng.exponential() / arrivals_per_s, 1e9)  # longer than any drop, and finite
-            yield Moment(self.clock, round(gap_s * 1e9), Phase.FILE_ARRIVES)
-            queues.add_file(self.index)
+    def request_files(self, arrivals: Iterable[tuple[float, int]]) -> ProcessGenerator:
+        for time_ms, bits in arrivals:
+            yield Moment(self.clock, to_ns(time_ms) - self.clock.now, Phase.FILE_ARRIVES)
+            self.air.queues.add_file(self.index, bits)

@@ -1,24 +1,12 @@
-"""The true channel of each slot: large-scale gain times fading, or a replayed file."""
-
-from __future__ import annotations
+"""The true channel of each slot, and the pieces from which the fading models and a replayed file build it."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from netsim._random import random_stream
-from netsim.radio._antenna import steering_vectors
-from netsim.radio._deployment import Deployment
-from netsim.radio._fading import JAKES_BYTES_PER_LINK, IidFading, JakesFading
-from netsim.radio._layout import off_boresight_deg
+from netsim.radio._rayleigh import IidFading, JakesFading
 
-if TYPE_CHECKING:
-    from netsim.scenario._inputs import Inputs, Size
-    from netsim.scenario._settings import Scenario
-
-_LIGHT_M_PER_S = 299_792_458.0
 _MAPPED_BYTES = 2**25
 
 
@@ -27,61 +15,12 @@ class Channel(Protocol):
         """Read-only complex128 [band, bs, user, antenna], never rewritten. Ask once for each slot, in order."""
 
 
-def make_channel(scenario: Scenario, inputs: Inputs, deployment: Deployment, drop: int) -> Channel:
-    settings, size = scenario.channel, inputs.size
-    if inputs.trace:
-        return _Replayed(partial(inputs.trace.slots_of, drop))
-    shape = (size.bands, size.cells, size.users, size.antennas)
-    amplitude = np.sqrt(deployment.gain)[..., None]
-    if settings.fading == "none":
-        fixed = np.broadcast_to(amplitude * _steering(deployment, size.antennas), (1, *shape))
-        return _Replayed(lambda: fixed)
-
-    rng, links = random_stream(scenario.seed, drop, "fading"), int(np.prod(shape))
-    cycles_per_slot = doppler_hz(scenario) * scenario.tti_ms / 1e3 if settings.fading == "jakes" else 0.0
-    fading = JakesFading(rng, links, cycles_per_slot) if settings.fading == "jakes" else IidFading(rng, links)
-    k_factor = 0.0 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10)
-    scattered = amplitude / np.sqrt(1 + k_factor)
-    channel: Channel = _Rayleigh(fading, np.broadcast_to(scattered, shape))
-    if settings.antenna_correlation:
-        channel = _Correlated(channel, settings.antenna_correlation, _steering(deployment, size.antennas))
-    if k_factor:
-        rng = random_stream(scenario.seed, drop, "direct path")
-        heading = rng.uniform(0, 2 * np.pi, size.users)
-        channel = _WithDirectPath(
-            channel,
-            np.sqrt(k_factor) * scattered * _steering(deployment, size.antennas),
-            start_cycles=rng.random(shape[:3]),
-            cycles_per_slot=cycles_per_slot * np.cos(heading - np.radians(deployment.bearing_deg)),
-        )
-    return channel
-
-
-def doppler_hz(scenario: Scenario) -> float:
-    return scenario.channel.speed_kmh / 3.6 * scenario.radio.carrier_ghz * 1e9 / _LIGHT_M_PER_S
-
-
-def channel_memory_bytes(scenario: Scenario, size: Size) -> int:
-    """Peak memory of a drop's deployment and channel, with one slot handed out."""
-    settings = scenario.channel
-    per_link = 48
-    if not settings.file and settings.fading != "none":
-        per_link += JAKES_BYTES_PER_LINK if settings.fading == "jakes" else 8
-        per_link += 32 * bool(settings.antenna_correlation) + 32 * (settings.rician_k_db is not None)
-    pairs = size.cells * size.users
-    return pairs * max(160, 16 + per_link * size.bands * size.antennas)
-
-
-def _steering(deployment: Deployment, antennas: int) -> np.ndarray:
-    return steering_vectors(off_boresight_deg(deployment.bearing_deg, deployment.azimuth_deg[:, None]), antennas)
-
-
 def _read_only(channels: np.ndarray) -> np.ndarray:
     channels.flags.writeable = False
     return channels
 
 
-class _Replayed:
+class Replayed:
     """Channels given as [slot, band, bs, user, antenna]. A single slot stands for all."""
 
     def __init__(self, open_slots: Callable[[], np.ndarray]) -> None:
@@ -94,7 +33,7 @@ class _Replayed:
         return _read_only(np.array(self._slots[slot if len(self._slots) > 1 else 0], np.complex128, order="C"))
 
 
-class _Rayleigh:
+class Scattered:
     def __init__(self, fading: IidFading | JakesFading, amplitude: np.ndarray) -> None:
         self._fading, self._shape = fading, amplitude.shape
         self._amplitude = np.repeat(amplitude, 2).astype(np.float32)  # for each real and each imaginary part
@@ -105,7 +44,7 @@ class _Rayleigh:
         return _read_only(parts.view(np.complex64).reshape(self._shape).astype(np.complex128))
 
 
-class _Correlated:
+class Correlated:
     """The exponential model, turned towards the user: E[h_m h_n*] = gain × ρ^|m - n| a_m a_n*."""
 
     def __init__(self, channel: Channel, correlation: float, steering: np.ndarray) -> None:
@@ -123,7 +62,7 @@ class _Correlated:
         return _read_only(channels)
 
 
-class _WithDirectPath:
+class WithDirectPath:
     """Rician fading. The direct path turns at the Doppler shift of the user's motion along it."""
 
     def __init__(

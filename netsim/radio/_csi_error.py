@@ -1,20 +1,36 @@
 """What a user's CSI report loses: estimation noise, quantisation, and the BSs that it leaves out."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from netsim.scenario._sections import Csi
+
+@dataclass(slots=True)
+class Report:
+    """What some users measured at the start of one slot."""
+
+    slot: int
+    users: np.ndarray  # in rising order
+    channels: np.ndarray  # [band, bs, user, antenna]
+    error_variance: np.ndarray  # [bs, user]
+
+
+@dataclass(frozen=True)
+class CsiErrors:
+    estimation_snr_db: float | None
+    quantization_bits: int | None
+    strongest_cells: int | None
+
+    @property
+    def noise(self) -> float:
+        """The variance of the estimation noise, relative to a link's mean gain."""
+        return 0.0 if self.estimation_snr_db is None else 10 ** (-self.estimation_snr_db / 10)
 
 
 class CsiEstimator:
-    def __init__(self, csi: Csi, gain: np.ndarray, serving: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, csi: CsiErrors, gain: np.ndarray, serving: np.ndarray, rng: np.random.Generator) -> None:
         self._bits, self._gain, self._rng = csi.quantization_bits, gain, rng
-        self._noisy = csi.estimation_snr_db is not None
-        self._noise = gain * estimation_noise(csi)
+        self._noisy, self._noise = csi.noise > 0, gain * csi.noise
         self._omitted = None if csi.strongest_cells is None else _omitted_links(gain, serving, csi.strongest_cells)
 
     def estimate(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,11 +55,6 @@ class CsiEstimator:
         channels.setflags(write=False)
         variance.setflags(write=False)
         return channels, variance
-
-
-def estimation_noise(csi: Csi) -> float:
-    """Its variance, relative to a link's mean gain."""
-    return 0.0 if csi.estimation_snr_db is None else 10 ** (-csi.estimation_snr_db / 10)
 
 
 def _omitted_links(gain: np.ndarray, serving: np.ndarray, reported: int) -> np.ndarray:

@@ -1,90 +1,98 @@
-"""Rayleigh fading of unit power, independent between links: new in each slot, or with Jakes' spectrum."""
+"""The fading models: how a drop's large-scale gains become each slot's channel."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-_ORDER = 32  # past samples behind each new one: the correlation is exactly J0 over that many
-_STEP_CYCLES = 0.3  # f_D × the time between samples; under 0.5, so that they can be interpolated
-_FLOOR = 1e-6  # white noise that keeps the equations of a band-limited process solvable
-_TAPS = 10  # samples behind each slot: enough to bring the interpolation error down to that floor
-JAKES_BYTES_PER_LINK = 8 * (_ORDER + 2)
+from netsim._model import Model, Outline
+from netsim._random import RandomStreams
+from netsim.radio._channel import Channel, Correlated, Replayed, Scattered, WithDirectPath
+from netsim.radio._deployment import Deployment
+from netsim.radio._rayleigh import JAKES_BYTES_PER_LINK, IidFading, JakesFading
+
+_LIGHT_M_PER_S = 299_792_458.0
 
 
-def complex_normal(rng: np.random.Generator, count: int) -> np.ndarray:
-    """CN(0, 1) as complex64, by Box and Muller's method: on whole arrays it is faster than `standard_normal`."""
-    bits = rng.bit_generator.random_raw(count).view(np.uint32)
-    values = bits.astype(np.float32)
-    radius, angle = values[:count], values[count:]
-    radius += 0.5
-    radius *= 2.0**-32
-    np.sqrt(np.negative(np.log(radius, out=radius), out=radius), out=radius)
-    angle *= 2 * np.pi * 2.0**-32
-    # The two products are independent normals, so it does not matter which ones end up in the same complex number.
-    cosine = np.cos(angle, out=bits[:count].view(np.float32))
-    np.multiply(np.sin(angle, out=angle), radius, out=angle)
-    radius *= cosine
-    return values.view(np.complex64)
+class Fading(Model, Protocol):
+    def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel: ...
 
 
-class IidFading:
-    def __init__(self, rng: np.random.Generator, links: int) -> None:
-        self._rng, self._links = rng, links
+@dataclass(frozen=True)
+class NoFading(Fading):
+    def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel:
+        direct = np.sqrt(deployment.gain)[..., None] * deployment.steering(outline.size.antennas)
+        return Replayed(lambda: np.broadcast_to(direct, (1, outline.size.bands, *direct.shape)))
 
-    def at(self, slot: int) -> np.ndarray:
-        return complex_normal(self._rng, self._links)
+
+@dataclass(frozen=True)
+class _Scattering(Fading):
+    """Rayleigh fading, which may be correlated between ports and have a direct path beside it."""
+
+    rician_k_db: float | None
+    antenna_correlation: float
+
+    def memory_bytes(self, outline: Outline) -> float:
+        return 32 * (bool(self.antenna_correlation) + (self.rician_k_db is not None)) * outline.size.coefficients
+
+    def _channel(
+        self,
+        fading: IidFading | JakesFading,
+        cycles_per_slot: float,
+        outline: Outline,
+        deployment: Deployment,
+        stream: RandomStreams,
+    ) -> Channel:
+        shape = _, _, users, antennas = outline.size.bands, *deployment.gain.shape, outline.size.antennas
+        k_factor = 0.0 if self.rician_k_db is None else 10 ** (self.rician_k_db / 10)
+        amplitude = np.sqrt(deployment.gain)[..., None] / np.sqrt(1 + k_factor)
+        channel: Channel = Scattered(fading, np.broadcast_to(amplitude, shape))
+        if self.antenna_correlation:
+            channel = Correlated(channel, self.antenna_correlation, deployment.steering(antennas))
+        if k_factor:
+            rng = stream("direct path")
+            heading = rng.uniform(0, 2 * np.pi, users)
+            channel = WithDirectPath(
+                channel,
+                np.sqrt(k_factor) * amplitude * deployment.steering(antennas),
+                start_cycles=rng.random(shape[:3]),
+                cycles_per_slot=cycles_per_slot * np.cos(heading - np.radians(deployment.bearing_deg)),
+            )
+        return channel
 
 
-class JakesFading:
-    """A Gaussian process whose correlation is J0(2π f_D τ).
+@dataclass(frozen=True)
+class Iid(_Scattering):
+    def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel:
+        return self._channel(IidFading(stream("fading"), outline.size.coefficients), 0.0, outline, deployment, stream)
 
-    It is sampled a few times per Doppler cycle, or once a slot if that is less often. Each sample is drawn from its
-    distribution given the last `_ORDER` (an autoregression, stationary from the first sample on), and each slot is the
-    MMSE estimate from the samples around it. So slow fading costs little, memory does not depend on speed or run
-    length, and users at different speeds pass through the same fades.
-    """
+    def memory_bytes(self, outline: Outline) -> float:
+        return super().memory_bytes(outline) + 8 * outline.size.coefficients
 
-    def __init__(self, rng: np.random.Generator, links: int, cycles_per_slot: float) -> None:
-        self._rng, self._links = rng, links
-        self._step_cycles = max(_STEP_CYCLES, cycles_per_slot)
-        self._samples_per_slot = cycles_per_slot / self._step_cycles
-        self._ring = np.empty((_ORDER, 2 * links), np.float32)  # sample n is in row n % _ORDER, as re, im, re, ...
-        self._drawn = 0
-        lag = np.arange(_ORDER)
-        self._covariance = self._correlation(lag[:, None] - lag) + _FLOOR * np.eye(_ORDER)
-        self._tap_inverse = np.linalg.inv(self._covariance[:_TAPS, :_TAPS])
-        self._tap_positions = np.arange(_TAPS) - (_TAPS // 2 - 1)
-        self._steady = self._regression(_ORDER)
+    def advice(self, outline: Outline) -> Iterator[str]:
+        if outline.csi_age_slots or outline.period_slots > 1:
+            yield (
+                'channel.fading = "iid" draws new fading each slot, so CSI that is even one slot old says nothing of '
+                'it. To study delay, use channel.fading = "jakes" and a channel.speed_kmh.'
+            )
 
-    def at(self, slot: int) -> np.ndarray:
-        """A new complex64 array [link]. Slots must not go backwards."""
-        sample, fraction = divmod(slot * self._samples_per_slot, 1)
-        while self._drawn < sample + _TAPS:
-            self._draw_sample()
-        return self._combine(self._tap_inverse @ self._correlation(self._tap_positions - fraction)).view(np.complex64)
 
-    def _correlation(self, lag_samples: np.ndarray) -> np.ndarray:
-        from scipy.special import j0
+@dataclass(frozen=True)
+class Jakes(_Scattering):
+    speed_kmh: float
+    carrier_ghz: float
 
-        return j0(2 * np.pi * self._step_cycles * lag_samples)
+    def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel:
+        cycles_per_slot = self.speed_kmh / 3.6 * self.carrier_ghz * 1e9 / _LIGHT_M_PER_S * outline.tti_ms / 1e3
+        fading = JakesFading(stream("fading"), outline.size.coefficients, cycles_per_slot)
+        return self._channel(fading, cycles_per_slot, outline, deployment, stream)
 
-    def _regression(self, known: int) -> tuple[np.ndarray, float]:
-        """The weights that predict a sample from the `known` before it, and the deviation of what they miss."""
-        cross = self._correlation(np.arange(known, 0, -1))
-        weights = np.linalg.solve(self._covariance[:known, :known], cross)
-        return weights, float(np.sqrt(1 + _FLOOR - weights @ cross))
+    def memory_bytes(self, outline: Outline) -> float:
+        return super().memory_bytes(outline) + JAKES_BYTES_PER_LINK * outline.size.coefficients
 
-    def _draw_sample(self) -> None:
-        weights, deviation = self._steady if self._drawn >= _ORDER else self._regression(self._drawn)
-        innovation = complex_normal(self._rng, self._links).view(np.float32)
-        innovation *= deviation
-        np.add(self._combine(weights), innovation, out=self._ring[self._drawn % _ORDER])
-        self._drawn += 1
+    def idle_fields(self) -> dict[str, str]:
+        return {} if self.speed_kmh else {"carrier_ghz": "channel.speed_kmh is 0"}
 
-    def _combine(self, weights: np.ndarray) -> np.ndarray:
-        """The weighted sum of the newest samples, oldest first."""
-        weights = weights.astype(np.float32)
-        start = (self._drawn - len(weights)) % _ORDER
-        rows = self._ring[start : start + len(weights)]
-        total = np.dot(weights[: len(rows)], rows)
-        if wrapped := len(weights) - len(rows):
-            total += np.dot(weights[-wrapped:], self._ring[:wrapped])
-        return total
+
+FADING = {"jakes": Jakes, "iid": Iid, "none": NoFading}

@@ -1,49 +1,67 @@
-"""Large-scale gain of every link for one port: path loss, shadowing and the sector antenna."""
+"""Large-scale gain of every link for one port: a path-loss model, and the sector antenna."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from netsim.radio import _tr38901
+from netsim._model import Model
+from netsim._random import RandomStreams
 from netsim.radio._antenna import column_gain, element_gain_db
-from netsim.radio._layout import Layout
+from netsim.radio._layout import Geometry, Layout
 
-if TYPE_CHECKING:
-    from netsim.scenario._settings import Scenario
+OUTDOOR_HEIGHT_M = 1.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Links:
+    distance_m: np.ndarray  # [bs, user], along the ground
+    bs_height_m: np.ndarray  # [bs, 1]
+    user_height_m: np.ndarray  # [user]; NaN leaves it to the model
+    site_of_bs: np.ndarray
+
+    @property
+    def distance_3d_m(self) -> np.ndarray:
+        return np.hypot(self.distance_m, self.bs_height_m - self.user_height_m)
+
+    @property
+    def site_shape(self) -> tuple[int, int]:
+        """[site, user], for draws that the sectors of a site share."""
+        return self.site_of_bs.max() + 1, self.user_height_m.size
+
+
+class PathLoss(Model, Protocol):
+    mast_m: ClassVar[float] = 25.0  # where the scenario gives no height
+    uses_heights: ClassVar[bool] = True
+
+    def draw(self, links: Links, stream: RandomStreams) -> tuple[np.ndarray, np.ndarray]:
+        """The loss in dB [bs, user], shadowing included, and every user's height."""
+
+    def unsuited(self, user_height_m: np.ndarray) -> dict[str, np.ndarray]:
+        """The users that it was not made for, as a mask for each reason."""
+        return {}
 
 
 def draw_gain(
-    scenario: Scenario,
+    model: PathLoss,
     layout: Layout,
-    distance_m: np.ndarray,
-    off_boresight_deg: np.ndarray,
+    geometry: Geometry,
     user_height_m: np.ndarray,
-    stream: Callable[[str], np.random.Generator],
+    stream: RandomStreams,
+    *,
+    min_distance_m: float,
+    tilt_deg: float,
+    column_elements: int,
 ) -> np.ndarray:
-    """Linear power gain [bs, user], from ground distances and angles [bs, user]. A NaN height is left to the model."""
-    network, channel, carrier_ghz = scenario.network, scenario.channel, scenario.radio.carrier_ghz
-    distance_m = np.maximum(distance_m, network.min_distance_m)  # only a users file can hold closer ones
-    users, bs_height_m = len(user_height_m), layout.height_m[:, None]
-    if channel.path_loss == "power-law":
-        user_height_m = np.nan_to_num(user_height_m, nan=_tr38901.OUTDOOR_HEIGHT_M)
-        shadowing = stream("shadowing").standard_normal((len(layout.site_xy_m), users))[layout.site_of_bs]
-        loss_db = 10 * channel.exponent * np.log10(distance_m / channel.reference_m) + channel.shadowing_db * shadowing
-    else:
-        buildings = _tr38901.draw_buildings(
-            stream("buildings"), users, channel.indoor_fraction, channel.high_loss_fraction, carrier_ghz
-        )
-        user_height_m = np.where(np.isnan(user_height_m), buildings.height_m, user_height_m)
-        links = _tr38901.Links(
-            distance_m=distance_m, bs_height_m=bs_height_m, user_height_m=user_height_m, carrier_ghz=carrier_ghz
-        )
-        loss_db = _tr38901.draw_loss_db(_tr38901.MODELS[channel.path_loss], links, buildings, layout.site_of_bs, stream)
+    """Linear power gain [bs, user]."""
+    distance_m = np.maximum(geometry.distance_m, min_distance_m)  # only a users file can hold closer ones
+    mast_m = layout.height_m[:, None]
+    links = Links(distance_m=distance_m, bs_height_m=mast_m, user_height_m=user_height_m, site_of_bs=layout.site_of_bs)
+    loss_db, user_height_m = model.draw(links, stream)
     gain = 10 ** (-loss_db / 10)
 
     sectors = ~np.isnan(layout.azimuth_deg)
-    below_horizon_deg = np.degrees(np.arctan2(bs_height_m[sectors] - user_height_m, distance_m[sectors]))
-    gain[sectors] *= 10 ** (element_gain_db(off_boresight_deg[sectors], below_horizon_deg) / 10)
-    gain[sectors] *= column_gain(below_horizon_deg, network.tilt_deg, network.column_elements)
+    below_horizon_deg = np.degrees(np.arctan2(mast_m[sectors] - user_height_m, distance_m[sectors]))
+    gain[sectors] *= 10 ** (element_gain_db(geometry.off_boresight_deg[sectors], below_horizon_deg) / 10)
+    gain[sectors] *= column_gain(below_horizon_deg, tilt_deg, column_elements)
     return gain

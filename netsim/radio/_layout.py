@@ -1,10 +1,19 @@
 """Where the sites stand, and which BSs they carry."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, hexagonal_sites, wrap
+
+
+class Geometry(NamedTuple):
+    """Of each user as seen from each BS, [bs, user]."""
+
+    distance_m: np.ndarray  # along the ground
+    bearing_deg: np.ndarray
+    off_boresight_deg: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +33,11 @@ class Layout:
             return offset_m
         return wrap(offset_m, len(self.site_xy_m), self.wraparound_isd_m)
 
+    def geometry(self, user_xy_m: np.ndarray) -> Geometry:
+        offset_m = self.offsets_m(user_xy_m)[self.site_of_bs]
+        distance_m, bearing = np.hypot(offset_m[..., 0], offset_m[..., 1]), bearing_deg(offset_m)
+        return Geometry(distance_m, bearing, off_boresight_deg(bearing, self.azimuth_deg[:, None]))
+
 
 def hexagonal_layout(
     *, sites: int, sectors: int, isd_m: float, wraparound: bool, height_m: float, power_dbm: float
@@ -38,15 +52,15 @@ def hexagonal_layout(
     )
 
 
-def unplaced_layout(*, sites: int, sectors: int, power_dbm: float) -> Layout:
+def unplaced_layout(*, cells: int, sectors: int, power_dbm: float) -> Layout:
     """For a channel file, which tells how many BSs there are but not where."""
-    unknown = np.full(sites * sectors, np.nan)
+    unknown, site_of_bs = np.full(cells, np.nan), np.arange(cells) // sectors
     return Layout(
-        site_xy_m=np.full((sites, 2), np.nan),
-        site_of_bs=np.repeat(np.arange(sites), sectors),
+        site_xy_m=np.full((site_of_bs[-1] + 1, 2), np.nan),
+        site_of_bs=site_of_bs,
         azimuth_deg=unknown,
         height_m=unknown,
-        power_dbm=np.full(sites * sectors, power_dbm),
+        power_dbm=np.full(cells, power_dbm),
     )
 
 

@@ -17,11 +17,11 @@ class McsTable:
     """A block decodes when its SINR, less `gap_db`, gives a Shannon rate of at least its MCS's."""
 
     def __init__(self, gap_db: float) -> None:
-        self._least_sinr = (2**EFFICIENCY - 1) * 10 ** (gap_db / 10)
+        self.least_sinr = (2**EFFICIENCY - 1) * 10 ** (gap_db / 10)
 
     def highest(self, sinr: np.ndarray) -> np.ndarray:
         """The highest MCS that decodes at each linear SINR, or `NO_MCS`."""
-        return np.searchsorted(self._least_sinr, sinr, side="right") - 1
+        return np.searchsorted(self.least_sinr, sinr, side="right") - 1
 
 
 def efficiency(mcs: np.ndarray) -> np.ndarray:

@@ -1,160 +1,63 @@
-"""Predict a slot's channel from the reports received so far, with a Wiener filter learnt from those same reports."""
+"""The prediction models: what a scheduler takes a slot's channel to be, given the reports so far."""
 
-import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from netsim.radio._correlation import LONGEST_LAG, REACH, Correlation, Filter, PairSums
-
-TAPS = 24
-_MAX_SAMPLES = 160
-LONGEST_HORIZON = _MAX_SAMPLES - REACH - 2
-"""In reporting periods. Further ahead there are too few learnt lags for a filter."""
-_LEARNT_FROM = 4096  # coefficients of each report, at most
-_RELEARN_SHARE = 0.05  # the correlation is estimated again when this share of the reports behind it is new
-_CHECKED = 8  # predictions of a source that wait for their slot's report, and that the checks remember
-_MOST_SURPRISE = 20  # the first few predictions may be wrong by any factor
+from netsim._model import Model, Outline
+from netsim.radio._csi_error import CsiErrors, Report
+from netsim.radio._wiener import LONGEST_HORIZON, WienerPredictor, predictor_bytes
 
 
-class _Ring:
-    """The newest few reports of one source, however far apart, as flat rows."""
+class Predictor(Protocol):
+    def take(self, report: Report) -> None:
+        """The same users are always reported together. Their reports may have gaps, and come out of order."""
 
-    def __init__(self, rows: int, size: int) -> None:
-        self.values = np.zeros((rows, size), np.complex128)
-        self.periods = np.full(rows, -1)  # when each row was measured
-
-    def claim(self, period: int) -> int | None:
-        """The row for a report, or None if it is older than all that are kept."""
-        row = int(self.periods.argmin())
-        if period < self.periods[row]:
-            return None
-        self.periods[row] = period
-        return row
-
-    def rows_near(self, period: int) -> np.ndarray:
-        return np.flatnonzero((self.periods >= 0) & (np.abs(self.periods - period) <= LONGEST_LAG))
+    def predict(self, slot: int, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For the users of a report that it has taken: their channels in a slot, and the variance of the error."""
 
 
-class _Source:
-    """The reports of one BS."""
-
-    def __init__(self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int) -> None:
-        self.gain = gain
-        self.reported = error_variance < gain  # [bs, user]
-        coefficients = np.flatnonzero(np.broadcast_to(self.reported[..., None], channels.shape))
-        self.picked = coefficients[:: -(-coefficients.size // _LEARNT_FROM) or 1]
-        self.scale = np.broadcast_to(gain[..., None], channels.shape).ravel()[self.picked] ** -0.5
-        self.reports = _Ring(TAPS, channels.size)
-        self.samples = _Ring(samples, self.picked.size)  # scaled to a mean power of about 1
-        self.energies = np.zeros(samples)
-        self.unchecked: dict[int, tuple[np.ndarray, float]] = {}  # by period: a predicted sample, and its error
-        self.period = -1
-        self.channels, self.variance = channels, error_variance
+class Prediction(Model, Protocol):
+    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor: ...
 
 
-class WienerPredictor:
-    """Each source is a BS's stream of reports, which may have gaps and come out of order."""
+class _Newest:
+    def __init__(self) -> None:
+        self._reports: dict[int, Report] = {}  # by first user
 
-    def __init__(self, period_slots: int, oldest_slots: int, white_error: float = math.inf) -> None:
-        """`oldest_slots` is the most that a report's age can be when it is first used.
+    def take(self, report: Report) -> None:
+        if report.slot > self._reports.setdefault(report.users[0], report).slot:
+            self._reports[report.users[0]] = report
 
-        A report's error is surely new up to `white_error`, relative to the gain. Beyond it, it may repeat.
-        """
-        self._period_slots, self._white_error = period_slots, white_error
-        self._samples = _kept_samples(period_slots, oldest_slots)
-        self._pairs = PairSums()
-        self._sources: dict[int, _Source] = {}
-        self._energy = self._noise = self._count = 0.0  # sums over all coefficients learnt from
-        self._correlation: Correlation | None = None
-        self._learnt = self._unused = 0  # reports: all, and those since the correlation was estimated
-        self._surprise, self._claimed = 1.0, 0.0  # of recent predictions: real over claimed error, and the claimed sum
-        self._filters: dict[tuple[int, bytes], Filter | None] = {}
-
-    def take(self, key: int, slot: int, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray) -> None:
-        """One report: an MMSE estimate [band, bs, user, antenna], with its error variance and mean gain [bs, user]."""
-        if key not in self._sources:
-            self._sources[key] = _Source(channels, error_variance, gain, self._samples)
-        source, period = self._sources[key], slot // self._period_slots
-        if period > source.period:
-            source.period, source.channels, source.variance = period, channels, error_variance
-        noise = 0.0
-        if (error := error_variance[source.reported]).any():
-            # The filter does its own shrinking. It starts from what was measured: the channel plus noise.
-            growth = np.ones(gain.shape)
-            growth[source.reported] = 1 / (1 - error / gain[source.reported])
-            channels, noise = channels * growth[..., None], float(growth[source.reported].mean()) - 1
-        if (row := source.reports.claim(period)) is not None:
-            source.reports.values[row].reshape(channels.shape)[...] = channels
-        if source.picked.size and (row := source.samples.claim(period)) is not None:
-            sample = channels.take(source.picked) * source.scale
-            self._learn(source, row, sample, noise)
-            self._check(source, period, sample, noise)
-
-    def predict(self, key: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
-        """The channels of a source's users in a slot, and their error variance."""
-        source = self._sources[key]
-        ahead_slots = slot - source.period * self._period_slots
-        if not self._energy or not (ahead_slots or self._noise):
-            return source.channels, source.variance
-        rows = source.reports.rows_near(source.period)
-        rows = rows[np.argsort(-source.reports.periods[rows])]
-        ages = source.period - source.reports.periods[rows]
-        correlation, horizon = self._current_correlation(), ahead_slots / self._period_slots
-        pattern = ahead_slots, ages.tobytes()
-        if pattern not in self._filters:
-            self._filters[pattern] = correlation.design(ages, horizon)
-        power = self._energy / self._count
-        if (wiener := self._filters[pattern]) is None:
-            known = np.maximum(source.gain - source.variance, 0)
-            return source.channels, source.variance + known * correlation.ageing(horizon)
-        weights = np.zeros(TAPS, np.complex128)
-        weights[rows[: wiener.weights.size]] = wiener.weights
-        channels = (weights @ source.reports.values).reshape(source.channels.shape)
-        error = power * wiener.error
-        if ahead_slots and slot % self._period_slots == 0 and len(source.unchecked) < _CHECKED:
-            source.unchecked[slot // self._period_slots] = channels.take(source.picked) * source.scale, error
-        repeating = self._noise / self._count - self._white_error  # passes for channel, so no check can rule it out
-        error = min(max(error * self._surprise, min(error, repeating)), max(error, power))
-        return channels, np.where(source.reported, source.gain * error, source.variance)
-
-    def _check(self, source: _Source, period: int, sample: np.ndarray, noise: float) -> None:
-        """The fitted spectrum misjudges small errors, so later claims are scaled by how earlier ones turned out."""
-        if period in source.unchecked:
-            predicted, error = source.unchecked[period]
-            miss, claimed = sample - predicted, max(error + noise, 1e-30)
-            ratio = min(float(np.vdot(miss, miss).real) / sample.size / claimed, _MOST_SURPRISE)
-            self._claimed += claimed - self._claimed / (_CHECKED * len(self._sources))
-            self._surprise += (ratio - self._surprise) * claimed / self._claimed
-        source.unchecked = {later: guess for later, guess in source.unchecked.items() if later > period}
-
-    def _current_correlation(self) -> Correlation:
-        if self._correlation is None or self._unused > _RELEARN_SHARE * min(self._learnt, PairSums.MEMORY_REPORTS):
-            noise = min(self._noise / self._energy, 1.0)
-            self._correlation = self._pairs.correlation(noise, self._white_error * self._count / self._energy)
-            self._unused = 0
-            self._filters.clear()
-        return self._correlation
-
-    def _learn(self, source: _Source, row: int, sample: np.ndarray, noise: float) -> None:
-        ring, energy = source.samples, float(np.vdot(sample, sample).real)
-        ring.values[row], source.energies[row] = sample, energy
-        rows = ring.rows_near(ring.periods[row])
-        lags = ring.periods[row] - ring.periods[rows]
-        products = (ring.values @ sample.conj())[rows]
-        products = np.where(lags < 0, products, products.conj())  # the later report times the earlier one's conjugate
-        self._pairs.add(np.abs(lags), products, (energy + source.energies[rows]) / 2, len(self._sources))
-        self._energy += energy
-        self._noise += sample.size * noise
-        self._count += sample.size
-        self._learnt += 1
-        self._unused += 1
+    def predict(self, slot: int, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        report = self._reports[users[0]]
+        return report.channels, report.error_variance
 
 
-def _kept_samples(period_slots: int, oldest_slots: int) -> int:
-    """Enough to learn the lags of all taps at the oldest age, with room to interpolate."""
-    return min(TAPS + -(-oldest_slots // period_slots) + REACH + 1, _MAX_SAMPLES)
+@dataclass(frozen=True)
+class NoPrediction(Prediction):
+    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor:
+        return _Newest()
 
 
-def predictor_bytes(coefficients: int, sources: int, period_slots: int, oldest_slots: int) -> int:
-    samples = _kept_samples(period_slots, oldest_slots) + _CHECKED
-    return 16 * (TAPS * coefficients + samples * min(coefficients, sources * _LEARNT_FROM))
+@dataclass(frozen=True)
+class Wiener(Prediction):
+    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor:
+        white_error = errors.noise if errors.quantization_bits else np.inf
+        return WienerPredictor(gain, outline.period_slots, outline.oldest_report_slots, white_error)
+
+    def memory_bytes(self, outline: Outline) -> float:
+        size = outline.size
+        return predictor_bytes(size.coefficients, size.cells, outline.period_slots, outline.oldest_report_slots)
+
+    def advice(self, outline: Outline) -> Iterator[str]:
+        if outline.csi_age_slots > LONGEST_HORIZON * outline.period_slots:
+            yield (
+                f"csi.prediction reaches {LONGEST_HORIZON} reporting periods ahead, but the CSI will be "
+                f"{outline.csi_age_slots} slots old, so it will do little or nothing. Raise csi.period_slots."
+            )
+
+
+PREDICTION = {"none": NoPrediction, "wiener": Wiener}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from netsim._errors import InputError
-from netsim.scenario._text import read_text
+from netsim.scenario._files._text import read_text
 
 MAX_FILE_BYTES = 1_000_000
 MAX_NESTING = 16

@@ -1,15 +1,19 @@
+import copy
 import os
+import pickle
 import shutil
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
+from reference_problems import network
 
 import netsim
-from netsim.allocators._lanes import complexes, conj, empty_lanes, reals, rough_log, store
+from netsim.allocators._kernels._lanes import complexes, conj, empty_lanes, reals, rough_log, store
 
 ONE_LINK = """
 import sys, netsim
@@ -51,25 +55,25 @@ def run(code, folder, **environment):
 @pytest.fixture
 def package_copy(tmp_path):
     shutil.copytree(Path(netsim.__file__).parent, tmp_path / "netsim", ignore=shutil.ignore_patterns("__pycache__"))
-    return tmp_path / "netsim/allocators"
+    return tmp_path / "netsim/allocators/_kernels"
 
 
 def test_an_install_with_nowhere_to_cache_still_works(tmp_path, package_copy):
     blocker = package_copy / "__pycache__"
     blocker.touch()  # a file in place of each cache folder stops even the superuser
-    code = "print(problem.sinr([[[1]]])[0, 0], netsim.allocators._sinr._sinr.stats.cache_path)"
+    code = "print(problem.sinr([[[1]]])[0, 0], netsim.allocators._kernels._sinr._sinr.stats.cache_path)"
     assert run(code, tmp_path, HOME=str(blocker), XDG_CACHE_HOME=str(blocker)) == ["9.0", "None"]
 
 
 def test_compiled_code_is_cached_until_a_file_that_it_may_call_changes(tmp_path, package_copy):
-    code = "problem.sinr([[[1]]]); print(len(netsim.allocators._sinr._sinr.stats.cache_hits))"
+    code = "problem.sinr([[[1]]]); print(len(netsim.allocators._kernels._sinr._sinr.stats.cache_hits))"
     assert run(code, tmp_path) + run(code, tmp_path) == ["0", "1"]
     with (package_copy / "_lanes.py").open("a") as file:
         file.write("# edited\n")
     assert run(code, tmp_path) == ["0"]
 
 
-SINR_AND_HITS = "print(problem.sinr([[[1]]])[0, 0], len(netsim.allocators._sinr._sinr.stats.cache_hits))"
+SINR_AND_HITS = "print(problem.sinr([[[1]]])[0, 0], len(netsim.allocators._kernels._sinr._sinr.stats.cache_hits))"
 
 
 def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
@@ -95,10 +99,36 @@ def test_a_cache_that_takes_no_data_only_costs_compiling(tmp_path):
 
 
 def test_a_kernel_edited_before_its_import_does_not_get_the_cached_code_of_before(tmp_path, package_copy):
-    code = "from netsim.allocators import _sinr; print(_sinr._sinr.__qualname__)"
-    edit = f"import netsim.allocators._compile; print('# edited', file=open({str(package_copy / '_sinr.py')!r}, 'a'))\n"
+    code = "from netsim.allocators._kernels import _sinr; print(_sinr._sinr.__qualname__)"
+    path = str(package_copy / "_sinr.py")
+    edit = f"import netsim.allocators._kernels._compile; print('# edited', file=open({path!r}, 'a'))\n"
     before, meanwhile, after = (run(text, tmp_path) for text in (code, edit + code, code))
     assert before != meanwhile == after
+
+
+def test_the_cache_key_covers_every_file_of_the_folder_and_no_other(tmp_path, package_copy):
+    code = "from netsim.allocators._kernels import _sinr; print(_sinr._sinr.__qualname__)"
+    before = run(code, tmp_path)
+    for path in (package_copy / "_sinr copy.py", package_copy.parent / "_schemes/_new.py"):
+        path.write_text("from numba import njit")
+    assert run(code, tmp_path) == before
+    (package_copy / "_constants.py").write_text("LIMIT = 1")
+    assert run(code, tmp_path) != before
+
+
+def test_scratch_memory_goes_with_its_allocator_and_stays_out_of_copies():
+    problem, allocator = network(0), netsim.get_allocator("fp-hungarian")
+    unused = pickle.dumps(allocator)
+    allocator.allocate(problem)  # so that what numba loads is not counted
+    assert pickle.dumps(allocator) == unused
+    problem, allocator = network(0, channels=np.ones((1, 3, 15, 64))), copy.copy(allocator)
+    tracemalloc.start()
+    allocator.allocate(problem)
+    kept = tracemalloc.get_traced_memory()[0]
+    del allocator
+    left = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert left < 64 * 64 * 16 * 8 < kept  # one leakage matrix
 
 
 def test_heavy_libraries_load_only_when_needed(tmp_path):

@@ -40,30 +40,31 @@ def test_a_broken_rule_is_named(allocation, rule):
 
 def test_only_the_joint_constraint_lets_power_move_between_bands():
     allocation = powers([4, 0, 0, 0], metrics={"a": np.float32(1), "b": 2}, objective_history=(1, 2))
-    assert vet(PROBLEM, allocation, False)[1][0, 0] == 4
+    assert vet(PROBLEM, allocation, False).expected_sinr[0] == 4
     with pytest.raises(InvalidDecision, match="BS 0 sends 4 W on band 0"):
         vet(replace(PROBLEM, joint_power=False), allocation, False)
 
 
 def test_the_stream_limit_can_be_relaxed():
-    assert vet(PROBLEM, powers([0, 1, 1, 0]), True)[1][0].tolist() == [0, 0.5, 0.5, 0]
+    assert vet(PROBLEM, powers([0, 1, 1, 0]), True).expected_sinr.tolist() == [0.5, 0.5]
 
 
 def test_dying_beams_are_zeroed_before_the_checks_and_the_sinr():
     allocation = powers([0, 1, 1e-6, 1e-6])
-    beams, sinr = vet(PROBLEM, allocation, False)
-    assert beams[0, :, 0].tolist() == sinr[0].tolist() == [0, 1, 0, 0]
+    sent = vet(PROBLEM, allocation, False)
+    assert [field.tolist() for field in sent] == [[0], [1], [[1]], [[[1]]], [1]]
     assert allocation.beams[0, 2, 0] == 1e-3
-    assert (beams.dtype, beams.flags.writeable) == (np.complex128, False)
+    assert sent.beams.dtype == np.complex128
 
 
 def test_a_beam_that_is_only_faint_or_only_useless_is_kept():
-    assert vet(replace(PROBLEM, noise_w=1e-9), powers([1e-6, 0, 0, 0]), False)[1][0, 0] == pytest.approx(1e3)
-    assert vet(PROBLEM, powers([1e-4, 0, 0, 0]), False)[1][0, 0] == pytest.approx(1e-4)
+    assert vet(replace(PROBLEM, noise_w=1e-9), powers([1e-6, 0, 0, 0]), False).expected_sinr[0] == pytest.approx(1e3)
+    assert vet(PROBLEM, powers([1e-4, 0, 0, 0]), False).expected_sinr[0] == pytest.approx(1e-4)
 
 
 def test_an_allocator_may_reuse_its_buffer():
     buffer = np.zeros((2, 4, 1), complex)
-    beams, _ = vet(PROBLEM, Allocation(beams=buffer), False)
-    buffer[:] = 1
-    assert not beams.any()
+    buffer[0, 0] = 1
+    sent = vet(PROBLEM, Allocation(beams=buffer), False)
+    buffer[:] = 2
+    assert sent.beams.tolist() == [[[1]]]

@@ -6,9 +6,9 @@ import pytest
 from reference_problems import achieved, network, rayleigh
 
 from netsim import Problem, get_allocator
-from netsim.allocators._cells import arrange
-from netsim.allocators._lanes import LANES
-from netsim.allocators._user_search import UserSearch
+from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._lanes import LANES
+from netsim.allocators._kernels._user_search import UserSearch
 
 
 def total(name, problems, **options):

@@ -3,7 +3,7 @@ import pytest
 from reference_problems import SOLVERS, achieved, network
 
 from netsim import InputError, get_allocator
-from netsim.allocators._generic_solver import Smooth
+from netsim.allocators._schemes._generic_solver import Smooth
 
 
 @pytest.mark.parametrize("joint", [True, False])

@@ -109,8 +109,7 @@ def test_a_user_with_no_path_gets_nothing_and_harms_nobody(name):
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_with_no_user_no_channel_or_no_power_nothing_is_sent(name):
     for problem in (network(0, (0, 0)), network(0, channels=np.zeros((1, 3, 15, 3))), network(0, power_w=0)):
-        beams, _ = vet(problem, get_allocator(name).allocate(problem), False)
-        assert not beams.any()
+        assert vet(problem, get_allocator(name).allocate(problem), False).user.size == 0
 
 
 @pytest.mark.parametrize("name", OPTIMISERS + SOLVERS)

@@ -10,10 +10,11 @@ from reference_problems import PAPER_SCHEMES, SOLVERS, achieved, network, sent_w
 from scipy.optimize import linear_sum_assignment
 
 from netsim import get_allocator
-from netsim.allocators._assignment import assign_greedily, assign_optimally
-from netsim.allocators._beam_step import update_beams
-from netsim.allocators._cells import arrange
-from netsim.allocators._streams import objective, start_streams, user_beams
+from netsim.allocators._kernels._assignment import assign_greedily, assign_optimally
+from netsim.allocators._kernels._beam_step import update_beams
+from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._scratch import Scratch
+from netsim.allocators._kernels._streams import objective, start_streams, user_beams
 
 each_constraint = pytest.mark.parametrize(("bands", "joint"), [(1, True), (1, False), (3, True), (3, False)])
 
@@ -56,7 +57,7 @@ def before_assignment(problem, seed):
     rng, cells = np.random.default_rng(seed), arrange(problem)
     streams = start_streams(cells, rng.random(cells.strength.shape), problem.channels.shape[3], rng)
     for _ in range(seed % 3):
-        update_beams(cells, streams)
+        update_beams(cells, streams, Scratch())
     beams = user_beams(problem, cells, streams)
     return cells, streams, [reference_fp.rate_table(problem, beams, 0, bs) for bs in range(problem.power_w.size)]
 
@@ -69,7 +70,7 @@ def test_the_assignment_equals_brute_force():
             max(table[rows, range(len(holders))].sum() for rows in permutations(range(len(users)), len(holders)))
             for users, holders, table in tables
         )
-        assign_optimally(cells, streams)
+        assign_optimally(cells, streams, Scratch())
         assert objective(cells, streams) == pytest.approx(best, rel=1e-12)
         assert reference_fp.objective(problem, user_beams(problem, cells, streams)) == pytest.approx(best, rel=1e-12)
 
@@ -77,7 +78,7 @@ def test_the_assignment_equals_brute_force():
 def test_skipping_hopeless_pairs_loses_nothing_in_large_cells():
     for seed in range(9):
         cells, streams, tables = before_assignment(network(seed, (40, 9, 25), antennas=8), seed)
-        assign_optimally(cells, streams)
+        assign_optimally(cells, streams, Scratch())
         best = sum(table[linear_sum_assignment(table, maximize=True)].sum() for _, _, table in tables)
         assert objective(cells, streams) == pytest.approx(best, rel=1e-12)
 
@@ -91,7 +92,7 @@ def test_greedy_choice_gives_each_beam_in_turn_its_best_free_user():
                 rates = table[:, holders.tolist().index(users[seat])]
                 expected += rates.max()
                 table[rates.argmax()] = -1
-        assign_greedily(cells, streams)
+        assign_greedily(cells, streams, Scratch())
         assert objective(cells, streams) == pytest.approx(expected, rel=1e-12)
 
 

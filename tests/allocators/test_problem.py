@@ -8,7 +8,8 @@ import reference_fp
 from reference_problems import network, rayleigh
 
 from netsim import Allocation, Feedback, InputError, Problem
-from netsim.allocators._sinr import _sinr, stream_sinr
+from netsim.allocators._kernels._sinr import _sinr, stream_sinr
+from netsim.allocators._transmission import Transmission
 
 
 def fields(**changes):
@@ -156,6 +157,7 @@ def test_beams_of_the_wrong_shape_are_refused():
 
 def test_layout_and_writability_cause_no_second_compilation():
     problem, beams = network(0), np.ones((1, 15, 3))
-    sinr = stream_sinr(np.asfortranarray(problem.channels), problem.serving.astype("i4"), beams, problem.noise_w.copy())
-    np.testing.assert_array_equal(sinr, problem.sinr(beams))
+    sent = Transmission.of_beams(beams.astype(complex), problem.serving)
+    sinr = stream_sinr(sent, np.asfortranarray(problem.channels), problem.noise_w.copy())
+    np.testing.assert_array_equal(sinr, problem.sinr(beams)[0])
     assert len(_sinr.signatures) == 1

@@ -207,7 +207,7 @@ def test_a_worker_that_imported_a_plug_in_before_its_edit_stops_the_run(client, 
     assert not list(tmp_path.glob("out/users/*"))
 
 
-@pytest.mark.parametrize("module", ["netsim.allocators._round_robin", "netsim.network._air"])
+@pytest.mark.parametrize("module", ["netsim.allocators._schemes._round_robin", "netsim.network._air"])
 def test_a_worker_with_other_code_in_netsim_stops_the_run(client, tmp_path, module):
     def pretend(source):
         from netsim._imports import sighting_of

@@ -40,20 +40,19 @@ def extend(folder, values=None, **arguments):
 @contextmanager
 def later_release(table="slots", column="answer"):
     """It has a new column, which is 42, and a new table `notes` with one row for each drop."""
-    tables_of, run_drop = _task.tables_of, _task.run_drop
+    tables_of, build_drop = _task.tables_of, _task.build_drop
 
-    def drop(*arguments, emit, **options):
+    def drop(*arguments):
+        *others, emit = arguments
         emit("notes", {"length": 7})
-        run_drop(
-            *arguments, emit=lambda name, row: emit(name, row | ({column: 42} if name == table else {})), **options
-        )
+        return build_drop(*others, lambda name, row: emit(name, row | ({column: 42} if name == table else {})))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(COLUMNS, table, {column: pa.int32()} | COLUMNS[table])
         patch.setitem(COLUMNS, "notes", {"length": pa.int32()})
-        patch.setattr(_task, "run_drop", drop)
+        patch.setattr(_task, "build_drop", drop)
         for module in (_task, _plan):
-            patch.setattr(module, "tables_of", lambda scenario: [*tables_of(scenario), "notes"])
+            patch.setattr(module, "tables_of", lambda *arguments: [*tables_of(*arguments), "notes"])
         yield
 
 

@@ -14,8 +14,8 @@ from campaign_kit import python, run
 
 import netsim
 from netsim import InputError, NetsimError
-from netsim.campaign import _sources
-from netsim.campaign._fingerprint import code_changes, code_of, versions
+from netsim.campaign._identity import _sources
+from netsim.campaign._identity._fingerprint import code_changes, code_of, versions
 
 MINE = """
 import netsim
@@ -89,7 +89,7 @@ def test_a_resume_refuses_an_edit_to_netsim_and_records_it_if_accepted(tmp_path)
     assert first != second == manifest["simulator"]["digest"]
 
 
-@pytest.mark.parametrize("name", ["radio/_models/_deep/_new.py", "allocators/_kernels/__init__.py", "_new.py"])
+@pytest.mark.parametrize("name", ["radio/_models/_deep/_new.py", "allocators/_new/__init__.py", "_new.py"])
 def test_a_file_at_any_depth_counts_even_for_another_allocator(checkout, tmp_path, name):
     run(tmp_path / "out", {"drops": 1})
     (checkout / name).parent.mkdir(parents=True, exist_ok=True)
@@ -101,12 +101,18 @@ def test_a_file_at_any_depth_counts_even_for_another_allocator(checkout, tmp_pat
 
 def test_edits_that_cannot_change_a_result_do_not_count(checkout, tmp_path):
     run(tmp_path / "out", {"drops": 1})
-    for name in ("cli.py", "analysis/_results.py", "allocators/_fp_plus.py", "radio/_channel copy.py", "radio/.#a.py"):
+    for name in (
+        "cli.py",
+        "analysis/_results.py",
+        "allocators/_schemes/_fp_plus.py",
+        "radio/_channel copy.py",
+        "radio/.#a.py",
+    ):
         (checkout / name).write_text("# edited")
     assert set(run(tmp_path / "out").users["drop"]) == {0, 1}
 
 
-@pytest.mark.parametrize("module", ["network._air", "allocators._decision", "allocators._sinr", "store._rows"])
+@pytest.mark.parametrize("module", ["network._air", "allocators._decision", "allocators._kernels._sinr", "store._rows"])
 def test_netsim_edited_after_its_import_is_refused(checkout, tmp_path, module):
     importlib.import_module(f"netsim.{module}")
     edit(checkout / f"{module.replace('.', '/')}.py", "\nimport ", "\nimport  ")
@@ -118,9 +124,9 @@ def test_netsim_edited_after_its_import_is_refused(checkout, tmp_path, module):
 def test_a_plug_in_counts_with_the_built_ins_that_it_may_ask_for(checkout, own, monkeypatch):
     mine = importlib.import_module("my_allocator").Mine
     before = code_of(mine)
-    monkeypatch.delitem(sys.modules, "netsim.allocators._matched_filter", raising=False)
-    (checkout / "allocators/_matched_filter.py").write_text("# edited")
-    assert code_changes(before, code_of(mine)) == ["the code of netsim.allocators._matched_filter has changed"]
+    monkeypatch.delitem(sys.modules, "netsim.allocators._schemes._matched_filter", raising=False)
+    (checkout / "allocators/_schemes/_matched_filter.py").write_text("# edited")
+    assert code_changes(before, code_of(mine)) == ["the code of netsim.allocators._schemes._matched_filter has changed"]
 
 
 @pytest.mark.parametrize("own", ["own", "site-packages"], indirect=True)
@@ -150,7 +156,9 @@ def test_an_edit_before_netsim_itself_is_imported_is_noticed(own, kind, no_bytec
     script = "import my_steps, pathlib\n"
     if kind:
         script += f"pathlib.Path('my_steps.py').write_text({STEPS.replace(*EDITS[kind])!r})\n"
-    script += "import my_allocator; from netsim.campaign._fingerprint import code_of; code_of(my_allocator.Mine)"
+    script += (
+        "import my_allocator; from netsim.campaign._identity._fingerprint import code_of; code_of(my_allocator.Mine)"
+    )
     ended = python("-c", script, cwd=own, env={"PYTHONDONTWRITEBYTECODE": no_bytecode})
     assert (ended.returncode, "my_steps has been edited" in ended.stderr) == ((1, True) if kind else (0, False))
 

@@ -7,7 +7,7 @@ import pytest
 from campaign_kit import python, run
 
 from netsim import InputError
-from netsim.campaign._fingerprint import code_changes, code_of, recorded
+from netsim.campaign._identity._fingerprint import code_changes, code_of, recorded
 
 CELL = """
 import dataclasses, functools
@@ -70,7 +70,9 @@ def test_a_factory_with_a_class_inside_may_move_down_the_script():
 
 
 def test_a_script_s_class_has_one_fingerprint_in_every_process(tmp_path):
-    (tmp_path / "script.py").write_text(CELL + "from netsim.campaign._fingerprint import code_of\nprint(code_of(Mine))")
+    (tmp_path / "script.py").write_text(
+        CELL + "from netsim.campaign._identity._fingerprint import code_of\nprint(code_of(Mine))"
+    )
     printed = {python("script.py", cwd=tmp_path, env={"PYTHONHASHSEED": seed}).stdout for seed in "12"}
     assert printed == {f"{code_of(defined(CELL))}\n"}
 
@@ -104,8 +106,8 @@ def test_a_run_refuses_an_edited_class_but_not_one_that_keeps_a_log(tmp_path):
 
 def test_a_built_in_counts_with_its_steps_but_not_with_other_schemes():
     modules = code_of("zero-forcing")["modules"]
-    assert {"netsim.allocators._zero_forcing", "netsim.allocators._round_robin"} <= modules.keys()
-    assert "netsim.allocators._fp_hungarian" not in modules
+    assert {"netsim.allocators._schemes._zero_forcing", "netsim.allocators._schemes._round_robin"} <= modules.keys()
+    assert "netsim.allocators._schemes._fp_hungarian" not in modules
 
 
 @pytest.fixture

@@ -48,7 +48,7 @@ def test_workers_take_a_notebook_s_class_use_one_thread_and_end_with_the_run(tmp
 
 
 def test_a_worker_with_other_code_stops_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(netsim, "__version__", "0.1")
+    monkeypatch.setattr("netsim.campaign._dispatch.__version__", "0.1")
     monkeypatch.setattr("netsim.campaign._plan.versions", dict)  # the true ones stay cached
     with pytest.raises(NetsimError, match=r"a worker has netsim .*, not 0\.1"):
         run(tmp_path, jobs=2)
@@ -82,19 +82,20 @@ WARM = """
 import sys, netsim, campaign_kit
 from numba.core.dispatcher import Dispatcher
 from netsim.campaign import _task
-from netsim.network._drop import run_drop
+from netsim.assembly._build_drop import build_drop
 
 def loaded():
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("netsim.")]
     kernels = [item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)]
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
-def watched(*arguments, **keywords):
+def watched(*arguments):
     before = loaded()
-    run_drop(*arguments, **keywords)
+    build_drop(*arguments).run()
     print(len(before) > 0, loaded() - before)
+    return build_drop(*arguments[:-1], lambda *_: None)
 
-_task.run_drop = watched
+_task.build_drop = watched
 names = ["zero-forcing", "multicell-wmmse", "greedy-wmmse", "fp-hungarian", "fp-plus"]
 names.append({"name": "fp-hungarian", "label": "other start", "start": "worst", "initial_beams": "random"})
 values = {"network.sites": 7, "radio.bands": 2, "csi.estimation_snr_db": 20, "csi.prediction": "wiener"}

@@ -98,7 +98,7 @@ def test_a_plug_in_s_version_and_the_fallback_s_code_count(tmp_path):
 
     def age(manifest):
         manifest["allocators"][0]["code"]["version"] = "0.1"
-        manifest["fallbacks"]["zero-forcing"]["modules"]["netsim.allocators._round_robin"] = "other"
+        manifest["fallbacks"]["zero-forcing"]["modules"]["netsim.allocators._schemes._round_robin"] = "other"
 
     edit_manifest(tmp_path, age)
     with pytest.raises(InputError, match=r"(?s)netsim-cran 0.1 is now.*fallback 'zero-forcing'.*_round_robin has"):

@@ -6,9 +6,10 @@ from radio_cases import channels
 from scipy import signal, special, stats
 
 from netsim import Scenario
-from netsim.radio._channel import channel_memory_bytes, make_channel
-from netsim.radio._deployment import deploy
-from netsim.scenario._inputs import load_inputs
+from netsim.assembly._build_radio import build_channel, build_deployment
+from netsim.assembly._footprint import radio_bytes
+from netsim.assembly._outline import outline_of
+from netsim.assembly._refusals import checked_inputs
 
 
 def fading(count, users=100, antennas=8, tti_ms=1.0, radio=None, **channel):
@@ -141,9 +142,10 @@ MODELS = [{}, {"speed_kmh": 500}, {"fading": "iid"}, {"fading": "none"}, {"ricia
 
 def opened(**settings):
     scenario = Scenario(**settings)
-    inputs = load_inputs(scenario)
-    channel = make_channel(scenario, inputs, deploy(scenario, inputs, 0), 0)
-    return channel, channel_memory_bytes(scenario, inputs.size)
+    inputs = checked_inputs(scenario)
+    channel = build_channel(scenario, inputs, build_deployment(scenario, inputs, 0), 0)
+    outline = outline_of(scenario, inputs, at_cloud=True)
+    return channel, radio_bytes(inputs.size) + inputs.models.fading.memory_bytes(outline)
 
 
 @pytest.mark.parametrize("settings", MODELS)

@@ -5,8 +5,8 @@ import pytest
 from radio_cases import decibels, deployed, users_at, written
 
 from netsim import InputError, NetsimWarning, Scenario
+from netsim.assembly._refusals import checked_inputs
 from netsim.radio._hexagons import hexagonal_sites, wrap
-from netsim.scenario._inputs import load_inputs
 
 
 @pytest.mark.parametrize("sites", [7, 19, 37, 61])
@@ -36,7 +36,7 @@ def test_wraparound_takes_angles_from_the_same_image_as_distances(tmp_path):
 
 def test_without_wraparound_the_distances_are_the_plain_ones():
     drop = deployed(network={"wraparound": False, "users_per_cell": 5})
-    distance_m = np.linalg.norm(drop.user_xy_m - drop.site_xy_m[:, None], axis=-1)
+    distance_m = np.linalg.norm(drop.user_xy_m - drop.layout.site_xy_m[:, None], axis=-1)
     np.testing.assert_allclose(drop.gain, (distance_m / 0.392) ** -3.76)
 
 
@@ -44,7 +44,7 @@ def test_without_wraparound_the_distances_are_the_plain_ones():
 def test_per_cell_placement_gives_every_cell_its_users(sectors):
     drop = deployed(network={"sectors": sectors, "association": "nearest", "users_per_cell": 40, "min_distance_m": 600})
     assert drop.serving.tolist() == np.repeat(range(7 * sectors), 40).tolist()
-    assert np.linalg.norm(drop.user_xy_m - drop.site_xy_m[:, None], axis=-1).min() >= 600
+    assert np.linalg.norm(drop.user_xy_m - drop.layout.site_xy_m[:, None], axis=-1).min() >= 600
 
 
 @pytest.mark.parametrize("placement", ["per-cell", "uniform"])
@@ -102,7 +102,7 @@ def test_azimuths_are_compass_bearings(tmp_path):
     for association in ("nearest", "strongest"):
         drop = deployed(network={"sites_file": sites, "users_file": users, "association": association})
         assert drop.serving.tolist() == [0, 1, 2, 3]
-    assert drop.azimuth_deg.tolist() == [0, 90, 180, 270]
+    assert drop.layout.azimuth_deg.tolist() == [0, 90, 180, 270]
 
 
 def test_a_sector_has_the_gains_of_the_3gpp_element_and_its_column(tmp_path):
@@ -160,4 +160,4 @@ def test_a_single_listed_site_covers_half_the_site_distance(tmp_path):
 def test_sites_with_no_room_for_users_are_refused(tmp_path, placement):
     sites = written(tmp_path / "sites.csv", "x,y", "0,0", "5,0")
     with pytest.raises(InputError, match="min_distance_m = 10 leaves no room"):
-        load_inputs(Scenario(network={"sites_file": sites, "placement": placement}))
+        checked_inputs(Scenario(network={"sites_file": sites, "placement": placement}))

@@ -3,7 +3,8 @@ import pytest
 from drops import drop, spied
 from scipy.special import j0
 
-from netsim.radio._prediction import TAPS, WienerPredictor
+from netsim.radio._csi_error import Report
+from netsim.radio._wiener import TAPS, WienerPredictor
 
 DOPPLER = 30 / 3.6 * 2e9 / 299_792_458 * 1e-3  # cycles a slot at 30 km/h
 SLOTS, SHAPE = 160, (1, 4, 50, 4)
@@ -22,16 +23,17 @@ def jakes(lag):
 
 def errors_db(channels, age, noise=0.0, period=1, loss=0.0, jitter=0):
     """The real and the claimed error of the predictions, after a time to learn."""
-    rng, predictor, gain = np.random.default_rng(1), WienerPredictor(period, age), np.ones(SHAPE[1:3])
+    rng, gain, users = np.random.default_rng(1), np.ones(SHAPE[1:3]), np.arange(SHAPE[2])
+    predictor = WienerPredictor(gain, period, age)
     sent = [slot for slot in range(0, SLOTS, period) if slot == 0 or rng.random() >= loss]
     arrivals = {slot: slot + rng.integers(jitter + 1) for slot in sent}
     real, claimed = [], []
     for now in range(SLOTS - age):
         for slot in (slot for slot in sent if arrivals[slot] == now):
             report = channels[slot] + rng.standard_normal((*SHAPE, 2)) @ [1, 1j] * (noise / 2) ** 0.5
-            predictor.take(0, slot, report / (1 + noise), gain * noise / (1 + noise), gain)
+            predictor.take(Report(slot, users, report / (1 + noise), gain * noise / (1 + noise)))
         if now >= 90:
-            predicted, variance = predictor.predict(0, now + age)
+            predicted, variance = predictor.predict(now + age, users)
             real.append(np.mean(abs(predicted - channels[now + age]) ** 2))
             claimed.append(variance.mean())
     return 10 * np.log10(np.mean(real) + 1e-30), 10 * np.log10(np.mean(claimed) + 1e-30)

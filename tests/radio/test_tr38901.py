@@ -6,15 +6,19 @@ import pytest
 from radio_cases import decibels, deployed, users_at
 
 from netsim import NetsimWarning
-from netsim.radio._tr38901 import MODELS, Links, draw_buildings, path_loss_db, wall_losses_db
+from netsim.radio._buildings import draw_buildings, wall_losses_db
+from netsim.radio._gain import Links
+from netsim.radio._tr38901 import Uma, Umi
+
+MODELS = {"uma": Uma(5.0, 0, 0), "umi": Umi(5.0, 0, 0)}
 
 
-def links(distance_m, bs_height_m, user_height_m=1.5, carrier_ghz=5.0):
+def links(distance_m, bs_height_m, user_height_m=1.5):
     return Links(
         distance_m=np.array(distance_m, float),
         bs_height_m=np.array(bs_height_m, float),
         user_height_m=np.array(user_height_m, float),
-        carrier_ghz=carrier_ghz,
+        site_of_bs=np.zeros(1, int),
     )
 
 
@@ -27,22 +31,22 @@ def links(distance_m, bs_height_m, user_height_m=1.5, carrier_ghz=5.0):
     ],
 )
 def test_path_loss_equals_that_of_ns3(model, los, distance_m, expected_db):
-    loss_db = path_loss_db(MODELS[model], links(distance_m, 25 if model == "uma" else 10), los, 1.0)
+    loss_db = MODELS[model].path_loss_db(links(distance_m, 25 if model == "uma" else 10), los, 1.0)
     assert loss_db == pytest.approx(expected_db, abs=0.05)
 
 
 def test_umi_beyond_the_breakpoint_and_out_of_sight_follows_the_printed_formulas():
-    far, log_distance = links(1000, 10, 4.5, 2.0), np.log10(np.hypot(1000, 5.5))
+    far, log_distance = links(1000, 10, 4.5), np.log10(np.hypot(1000, 5.5))
     breakpoint_m = 4 * 9 * 3.5 * 2e9 / 3e8
     los_db = 32.4 + 40 * log_distance + 20 * np.log10(2) - 9.5 * np.log10(breakpoint_m**2 + 5.5**2)
     nlos_db = 35.3 * log_distance + 22.4 + 21.3 * np.log10(2) - 0.3 * 3
-    assert path_loss_db(MODELS["umi"], far, np.array([True, False]), 1.0) == pytest.approx([los_db, nlos_db])
+    assert Umi(2.0, 0, 0).path_loss_db(far, np.array([True, False]), 1.0) == pytest.approx([los_db, nlos_db])
 
 
 def test_a_blocked_link_never_loses_less_than_a_clear_one():
     close = links(10, 25, 22.5)
-    assert MODELS["uma"].nlos_loss_db(close) < path_loss_db(MODELS["uma"], close, False, 1.0)
-    assert path_loss_db(MODELS["uma"], close, False, 1.0) == path_loss_db(MODELS["uma"], close, True, 1.0)
+    assert MODELS["uma"].nlos_loss_db(close) < MODELS["uma"].path_loss_db(close, False, 1.0)
+    assert MODELS["uma"].path_loss_db(close, False, 1.0) == MODELS["uma"].path_loss_db(close, True, 1.0)
 
 
 def test_line_of_sight_probabilities_equal_hand_calculations():

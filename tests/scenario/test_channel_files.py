@@ -1,6 +1,7 @@
 import io
 import pickle
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +10,9 @@ from scipy.io import savemat
 
 import netsim
 from netsim import InputError, NetsimWarning, Scenario
-from netsim.radio._channel import make_channel
-from netsim.radio._deployment import deploy
-from netsim.scenario import _trace
-from netsim.scenario._inputs import load_inputs
+from netsim.assembly._build_radio import build_channel, build_deployment
+from netsim.assembly._refusals import checked_inputs
+from netsim.scenario._files import _trace
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.NetsimWarning")
 
@@ -36,9 +36,9 @@ def scenario_of(path, values=None):
 
 
 def replayed(scenario, drop=0, inputs=None):
-    inputs = inputs or load_inputs(scenario)
-    deployment = deploy(scenario, inputs, drop)
-    channel = make_channel(scenario, inputs, deployment, drop)
+    inputs = inputs or checked_inputs(scenario)
+    deployment = build_deployment(scenario, inputs, drop)
+    channel = build_channel(scenario, inputs, deployment, drop)
     return np.array([channel.at(slot) for slot in range(scenario.slots)]), deployment
 
 
@@ -54,7 +54,7 @@ def test_any_order_of_axes_replays_the_same_channel(tmp_path, monkeypatch, name,
     np.testing.assert_allclose(drop.gain, gain)
     assert drop.serving.tolist() == gain.argmax(axis=0).tolist()
     assert np.isnan(drop.user_xy_m).all()
-    assert np.isnan(drop.site_xy_m).all()
+    assert np.isnan(drop.layout.site_xy_m).all()
 
 
 @pytest.mark.parametrize("dtype", ["complex64", ">c16", "float32"])
@@ -85,9 +85,9 @@ def test_one_of_several_arrays_is_chosen_by_name(tmp_path, name):
     np.savez(path, **arrays) if name == "h.npz" else savemat(path, arrays)
     np.testing.assert_array_equal(replayed(scenario_of(path, {"channel.file_variable": "channel"}))[0], H[0])
     with pytest.raises(InputError, match=r"set channel\.file_variable.*other, channel"):
-        load_inputs(scenario_of(path))
+        checked_inputs(scenario_of(path))
     with pytest.raises(InputError, match="Did you mean 'channel'"):
-        load_inputs(scenario_of(path, {"channel.file_variable": "chanel"}))
+        checked_inputs(scenario_of(path, {"channel.file_variable": "chanel"}))
 
 
 @pytest.mark.parametrize("name", ["h.npy", "h.mat"])
@@ -119,8 +119,11 @@ def test_a_user_with_no_path_has_no_gain_and_no_nan(tmp_path):
 @pytest.mark.parametrize("name", ["h.npy", "h.npz"])
 def test_inputs_pickle_as_a_path_until_made_portable(tmp_path, name):
     scenario = scenario_of(saved(tmp_path / name, np.tile(H, (1, 50, 1, 1, 1, 1))))
-    inputs = load_inputs(scenario)
-    light, portable = pickle.dumps(inputs), pickle.dumps(inputs.portable(1))
+    inputs = checked_inputs(scenario)
+    light, portable = (
+        pickle.dumps(inputs),
+        pickle.dumps(replace(inputs, trace=inputs.trace.portable(1, scenario.slots))),
+    )
     assert len(light) < 3000
     assert len(portable) < 3000 + H[1].nbytes
     expected, deployment = replayed(scenario, 1, pickle.loads(light))
@@ -132,7 +135,7 @@ def test_inputs_pickle_as_a_path_until_made_portable(tmp_path, name):
 
 def test_a_file_that_changes_during_a_run_is_not_mixed_in(tmp_path):
     scenario = scenario_of(saved(tmp_path / "h.npy", H))
-    inputs = load_inputs(scenario)
+    inputs = checked_inputs(scenario)
     saved(tmp_path / "h.npy", H.astype(np.complex64))
     with pytest.raises(InputError, match="has changed"):
         replayed(scenario, 0, inputs)
@@ -165,15 +168,15 @@ def with_value(value):
 )
 def test_a_trace_that_does_not_fit_is_refused_with_the_cause(tmp_path, array, values, cause):
     with pytest.raises(InputError, match=rf"h\.npy.*{cause}"):
-        load_inputs(scenario_of(saved(tmp_path / "h.npy", array), values))
+        checked_inputs(scenario_of(saved(tmp_path / "h.npy", array), values))
 
 
 def test_listed_sites_and_users_must_match_the_trace(tmp_path):
     path, listed = saved(tmp_path / "h.npy", H), users_at(tmp_path, (0, 0), (90, 0))
     with pytest.raises(InputError, match=r"5 along 'user', but .*users\.csv has 2 users"):
-        load_inputs(scenario_of(path, {"network.users_file": listed}))
+        checked_inputs(scenario_of(path, {"network.users_file": listed}))
     with pytest.raises(InputError, match=r"3 along 'bs', but .* has 2 BSs"):
-        load_inputs(scenario_of(path, {"network.sites_file": listed}))
+        checked_inputs(scenario_of(path, {"network.sites_file": listed}))
 
 
 def test_a_drop_beyond_the_file_is_refused(tmp_path):
@@ -183,7 +186,7 @@ def test_a_drop_beyond_the_file_is_refused(tmp_path):
 
 def test_a_normalised_channel_gets_a_warning(tmp_path):
     with pytest.warns(NetsimWarning, match="should include path loss"):
-        load_inputs(scenario_of(saved(tmp_path / "h.npy", H * 1e6)))
+        checked_inputs(scenario_of(saved(tmp_path / "h.npy", H * 1e6)))
 
 
 @pytest.mark.parametrize("name", ["h.npy", "h.npz"])
@@ -193,7 +196,7 @@ def test_objects_are_never_unpickled(tmp_path, name):
             return open, (str(tmp_path / "unpickled"), "w")
 
     with pytest.raises(InputError, match="never loads"):
-        load_inputs(scenario_of(saved(tmp_path / name, np.array([Marker()]))))
+        checked_inputs(scenario_of(saved(tmp_path / name, np.array([Marker()]))))
     assert not (tmp_path / "unpickled").exists()
 
 
@@ -202,7 +205,7 @@ def test_a_file_cut_short_is_named(tmp_path, name):
     path = saved(tmp_path / name, H)
     path.write_bytes(path.read_bytes()[:3000])
     with pytest.raises(InputError, match=f"{name} is damaged or cut short"):
-        load_inputs(scenario_of(path))
+        checked_inputs(scenario_of(path))
 
 
 @pytest.mark.parametrize(
@@ -212,12 +215,12 @@ def test_a_file_cut_short_is_named(tmp_path, name):
 def test_other_formats_are_refused(tmp_path, content, cause):
     (tmp_path / "h.mat").write_bytes(content)
     with pytest.raises(InputError, match=cause):
-        load_inputs(scenario_of(tmp_path / "h.mat"))
+        checked_inputs(scenario_of(tmp_path / "h.mat"))
 
 
 def test_a_matlab_struct_is_refused(tmp_path):
     with pytest.raises(InputError, match="class struct"):
-        load_inputs(scenario_of(saved(tmp_path / "h.mat", {"inner": H})))
+        checked_inputs(scenario_of(saved(tmp_path / "h.mat", {"inner": H})))
 
 
 def test_an_archive_too_large_to_unpack_is_refused_from_its_header(tmp_path):
@@ -226,4 +229,4 @@ def test_an_archive_too_large_to_unpack_is_refused_from_its_header(tmp_path):
     with zipfile.ZipFile(tmp_path / "h.npz", "w") as archive:
         archive.writestr("h.npy", header.getvalue())
     with pytest.raises(InputError, match=r"160\.0 GB.*save it as \.npy"):
-        load_inputs(scenario_of(tmp_path / "h.npz"))
+        checked_inputs(scenario_of(tmp_path / "h.npz"))

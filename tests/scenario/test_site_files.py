@@ -3,11 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from radio_cases import deployed, users_at, written
+from radio_cases import deployed, inputs_of, users_at, written
 
 import netsim
 from netsim import InputError, NetsimWarning, Scenario
-from netsim.scenario._inputs import load_inputs
+from netsim.assembly._outline import latencies_ms
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.NetsimWarning")
 
@@ -16,7 +16,7 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
 def loaded(path, **values):
-    return load_inputs(Scenario().with_values({"network.sites_file": path} | values))
+    return inputs_of(Scenario().with_values({"network.sites_file": path} | values))
 
 
 def assert_is_the_clean_list(inputs):
@@ -24,7 +24,7 @@ def assert_is_the_clean_list(inputs):
     assert inputs.layout.site_xy_m.tolist() == [[0, 0], [1500.5, -2250]]
     assert inputs.layout.height_m.tolist() == [30, 22.5]
     assert inputs.layout.power_dbm.tolist() == [46, 43]
-    assert inputs.latency_ms.tolist() == [0.5, 2]
+    assert inputs.listed_latency_ms.tolist() == [0.5, 2]
 
 
 SAVED = {
@@ -116,7 +116,7 @@ def test_an_ambiguous_or_impossible_value_is_refused_with_its_place(tmp_path, li
 @pytest.mark.parametrize("name", ["missing", "."])
 def test_a_path_that_is_no_file_is_refused(tmp_path, key, name):
     with pytest.raises(InputError, match="cannot read"):
-        load_inputs(Scenario().with_values({key: tmp_path / name}))
+        inputs_of(Scenario().with_values({key: tmp_path / name}))
 
 
 @pytest.mark.parametrize(
@@ -146,13 +146,13 @@ def test_a_lone_row_gets_the_scenarios_sectors_and_listed_sectors_stay_as_they_a
     assert inputs.layout.site_of_bs.tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 3, 3, 3]
     assert inputs.layout.azimuth_deg.tolist() == [60, 180, 300, 300, 60, 180, 10, 190, 60, 180, 300]
     assert inputs.layout.site_names == ["A", "B", "C", "D"]
-    assert inputs.latency_ms.tolist() == [5, 6, 1, 8]
+    assert latencies_ms(Scenario(backhaul={"latency_ms": [5, 6, 7, 8]}), inputs).tolist() == [5, 6, 1, 8]
     assert inputs.size == (4, 11, 880, 8, 1)
 
 
 def test_a_latency_list_needs_a_value_for_each_site():
     with pytest.raises(InputError, match=r"backhaul\.latency_ms.*2 values.*7 sites"):
-        load_inputs(Scenario(backhaul={"latency_ms": [1, 2]}))
+        inputs_of(Scenario(backhaul={"latency_ms": [1, 2]}))
 
 
 @pytest.mark.parametrize(
@@ -166,14 +166,14 @@ def test_a_latency_list_needs_a_value_for_each_site():
 def test_degrees_become_metres_east_and_north(tmp_path, rows, offset_m):
     sites = written(tmp_path / "sites.csv", "Latitude,Longitude", *rows)
     drop = deployed(network={"sites_file": sites})
-    assert drop.site_xy_m[1] - drop.site_xy_m[0] == pytest.approx(offset_m, abs=0.05)
+    assert drop.layout.site_xy_m[1] - drop.layout.site_xy_m[0] == pytest.approx(offset_m, abs=0.05)
 
 
 def test_users_in_degrees_lie_on_the_plane_of_the_sites(tmp_path):
     sites = written(tmp_path / "sites.csv", "x,y,lat,lon", "5,5,60,10")
     users = written(tmp_path / "users.csv", "name,lat,lon", "=A1,60.001,10", "007,60,10.001")
     drop = deployed(network={"sites_file": sites, "users_file": users})
-    np.testing.assert_allclose(drop.user_xy_m - drop.site_xy_m, [[0, 111.41], [55.8, 0]], atol=0.01)
+    np.testing.assert_allclose(drop.user_xy_m - drop.layout.site_xy_m, [[0, 111.41], [55.8, 0]], atol=0.01)
     assert drop.user_names == ["=A1", "007"]
 
 
@@ -196,12 +196,12 @@ def test_users_beyond_the_model_get_a_warning(tmp_path, user, warning):
 def test_a_file_is_read_once_and_again_when_it_changes(tmp_path):
     path = written(tmp_path / "users.csv", "name,x,y", "A,100,0")
     os.utime(path, (1e9, 1e9))
-    first, again = (load_inputs(Scenario(network={"users_file": path})) for _ in range(2))
+    first, again = (inputs_of(Scenario(network={"users_file": path})) for _ in range(2))
     assert first.users.names is again.users.names
     for x_m in (200, 300):
         written(path, "name,x,y", f"A,{x_m},0")
-        changed = load_inputs(Scenario(network={"users_file": path}))
-        assert changed.users.xy_m[0, 0] == x_m
+        changed = inputs_of(Scenario(network={"users_file": path}))
+        assert changed.user_xy_m[0, 0] == x_m
         assert changed.digests["network.users_file"] != first.digests["network.users_file"]
 
 

@@ -1,0 +1,73 @@
+"""The one way in which this package calls numba."""
+
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+from netsim._imports import sighting_of
+from netsim.allocators._kernels._cache import ForgivingCache
+
+# Sums may be reordered and fused, but NaN and infinity keep their meaning. Dividing by 0 gives them, as in NumPy.
+FAST_MATH = ("contract", "reassoc")
+_OPTIONS: dict[str, Any] = {
+    "fastmath": set(FAST_MATH),
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Counting references to arrays would cost more than the arithmetic. Without it a kernel cannot allocate, so
+    # its caller passes in the output and scratch arrays.
+    "_nrt": False,
+}
+
+_FILES = {
+    f"{__package__}.{path.stem}": path.read_bytes()
+    for path in sorted(Path(__file__).parent.glob("*.py"))
+    if path.stem.isidentifier()  # not an editor's backup
+}
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the result on disk if there is anywhere to write it."""
+    # numba watches only the function's own file, and would miss an edit to a callee elsewhere. It files the result
+    # under the function's name, so the name carries a checksum of this whole folder.
+    function.__qualname__ += f"_{_checksum():08x}"
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # numba found no writable cache folder: each process compiles for itself
+        kernel._cache = ForgivingCache(function)
+    return kernel
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return numba.njit(**options)(function)
+
+
+@contextmanager
+def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` the first time that numba finds nothing in its cache."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, event: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def _checksum() -> int:
+    """Of the folder as it was imported, which is what gets compiled, whatever its files hold now."""
+    specs = {name: getattr(sys.modules.get(name), "__spec__", None) for name in _FILES}
+    return zlib.crc32(b"".join((spec and sighting_of(spec).source) or _FILES[name] for name, spec in specs.items()))

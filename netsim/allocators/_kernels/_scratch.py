@@ -1,0 +1,17 @@
+"""The steps' working arrays, which an allocator keeps between calls."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Arrays = TypeVar("_Arrays")
+
+
+class Scratch:
+    def __init__(self) -> None:
+        self._kept: dict[Callable[..., Any], tuple[tuple[int, ...], Any]] = {}
+
+    def get(self, make: Callable[..., _Arrays], *shape: int) -> _Arrays:
+        """`make(*shape)`, or what it gave last time if the shape is the same."""
+        if make not in self._kept or self._kept[make][0] != shape:
+            self._kept[make] = shape, make(*shape)
+        return self._kept[make][1]

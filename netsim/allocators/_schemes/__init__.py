@@ -1,0 +1,1 @@
+"""The built-in allocators: one scheme a file, each reading like its algorithm box, and their base classes."""

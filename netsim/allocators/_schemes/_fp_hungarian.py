@@ -1,0 +1,40 @@
+"""Algorithm 1 of Khan, Adve and Yu, "Optimizing Downlink Resource Allocation in Multiuser MIMO Networks via
+Fractional Programming and the Hungarian Algorithm"."""
+
+import numpy as np
+
+from netsim.allocators._interface import Allocation
+from netsim.allocators._kernels._assignment import assign_optimally
+from netsim.allocators._kernels._beam_step import update_beams
+from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._streams import objective, start_streams, user_beams
+from netsim.allocators._options import choice
+from netsim.allocators._problem import Problem
+from netsim.allocators._schemes._iterative import Iterative
+
+
+class FpHungarian(Iterative):
+    """Fractional programming for the beams, alternating with the Hungarian algorithm for the users.
+
+    Each cell starts with the M users of highest (`start="best"`) or lowest (`"worst"`) weighted rate without
+    interference, at equal power, on `initial_beams` that are `"matched"` or `"random"`.
+    """
+
+    def __init__(
+        self, *, iterations: int = 15, tolerance: float = 0.0, start: str = "best", initial_beams: str = "matched"
+    ) -> None:
+        super().__init__(iterations=iterations, tolerance=tolerance)
+        self.start = choice("start", start, "best", "worst")
+        self.initial_beams = choice("initial_beams", initial_beams, "matched", "random")
+
+    def allocate(self, problem: Problem) -> Allocation:
+        cells, antennas = arrange(problem), problem.channels.shape[3]
+        alone = cells.weights * np.log1p(cells.strength / antennas)
+        rng = problem.rng if self.initial_beams == "random" else None
+        streams = start_streams(cells, alone if self.start == "best" else -alone, antennas, rng)
+        history = [objective(cells, streams)]
+        while not self.finished(history):
+            update_beams(cells, streams, self._scratch)  # Γ, Y and V
+            assign_optimally(cells, streams, self._scratch)  # U
+            history.append(objective(cells, streams))
+        return Allocation(beams=user_beams(problem, cells, streams), objective_history=history)

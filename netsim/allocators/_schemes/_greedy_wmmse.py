@@ -1,0 +1,23 @@
+"""The paper's baseline of WMMSE with greedy scheduling."""
+
+from netsim.allocators._interface import Allocation
+from netsim.allocators._kernels._assignment import assign_greedily
+from netsim.allocators._kernels._beam_step import update_beams
+from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._streams import objective, start_streams, user_beams
+from netsim.allocators._problem import Problem
+from netsim.allocators._schemes._iterative import Iterative
+
+
+class GreedyWmmse(Iterative):
+    """WMMSE steps from M random users a cell, alternating with a greedy choice of each beam's user."""
+
+    def allocate(self, problem: Problem) -> Allocation:
+        cells = arrange(problem)
+        streams = start_streams(cells, problem.rng.random(cells.strength.shape), problem.channels.shape[3])
+        history = [objective(cells, streams)]
+        while not self.finished(history):
+            update_beams(cells, streams, self._scratch)
+            assign_greedily(cells, streams, self._scratch)
+            history.append(objective(cells, streams))
+        return Allocation(beams=user_beams(problem, cells, streams), objective_history=history)

@@ -1,0 +1,76 @@
+"""The one form of what is sent, from the check of a decision to the logs: streams, each made of parts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+NO_BS = -1
+
+
+class Transmission(NamedTuple):
+    """A stream is data for one user on one band. Each part of it is one BS's beam, and they add as amplitudes.
+
+    Streams are in order of band, then of user. A stream's unused parts come last, with `NO_BS` and a zero beam.
+    The arrays are never rewritten.
+    """
+
+    band: np.ndarray  # [stream]
+    user: np.ndarray  # [stream]
+    bs: np.ndarray  # [stream, part]
+    beams: np.ndarray  # [stream, part, antenna], in √W
+    expected_sinr: np.ndarray  # [stream]; 0 until a scheduler has worked it out
+
+    @staticmethod
+    def of_beams(beams: np.ndarray, serving: np.ndarray) -> "Transmission":
+        """Each non-zero row of [band, user, antenna] is a stream of one part, sent by its user's BS."""
+        band, user = np.nonzero(beams.any(axis=2))
+        return Transmission(band, user, serving[user, None], beams[band, user, None], np.zeros(user.size))
+
+    @property
+    def power_w(self) -> np.ndarray:
+        """[stream, part]."""
+        numbers = self.beams.view(np.float64)
+        return np.einsum("spm,spm->sp", numbers, numbers)
+
+    def only(self, streams: np.ndarray) -> "Transmission":
+        """Those that a mask picks, or a list in order."""
+        return Transmission(*(field[streams] for field in self))
+
+    def sent_by(self, bs: int) -> "Transmission":
+        """The streams in which a BS has a part, with that part alone."""
+        stream, part = (self.bs == bs).nonzero()
+        mine = stream, part, None
+        return Transmission(
+            self.band[stream], self.user[stream], self.bs[mine], self.beams[mine], self.expected_sinr[stream]
+        )
+
+    def per_user(self, values: np.ndarray, users: int) -> np.ndarray:
+        """[user]: the sum of `values` [stream]."""
+        return np.bincount(self.user, values, users).astype(float, copy=False)
+
+    def per_bs(self, values: np.ndarray, bands: int, cells: int) -> np.ndarray:
+        """[band, bs]: the sum of `values` [stream, part], which are 0 for unused parts."""
+        carrier = self.band[:, None] * cells + self.bs % cells
+        return np.bincount(carrier.ravel(), values.ravel(), bands * cells).reshape(bands, cells)
+
+
+def joined(shares: Sequence[Transmission], origins: Sequence[int]) -> Transmission:
+    """What several BSs send together, from each one's `sent_by`.
+
+    Parts make one stream only if they come from one decision: `origins` has a number for each share's.
+    """
+    parts = Transmission(*map(np.concatenate, zip(*shares, strict=True)))
+    keys = np.array([np.repeat(origins, [share.user.size for share in shares]), parts.user, parts.band])
+    order = np.lexsort(keys)
+    starts = np.ones(order.size, bool)
+    starts[1:] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+    streams = parts.only(order[starts])
+    if starts.all():
+        return streams
+    stream = starts.cumsum() - 1
+    part = np.arange(order.size) - np.flatnonzero(starts)[stream]
+    bs = np.full((streams.user.size, part.max() + 1), NO_BS)
+    beams = np.zeros((*bs.shape, parts.beams.shape[2]), np.complex128)
+    bs[stream, part], beams[stream, part] = parts.bs[order, 0], parts.beams[order, 0]
+    return streams._replace(bs=bs, beams=beams)

@@ -1,0 +1,42 @@
+"""Every warning before a run: of settings that mislead, or that have no effect."""
+
+import math
+from collections.abc import Iterator
+
+from netsim._model import Outline
+from netsim.assembly._advice_files import doubtful_sites, doubtful_users
+from netsim.assembly._advice_lateness import unpunctual
+from netsim.assembly._advice_unused import ignored
+from netsim.assembly._inputs import Inputs
+from netsim.assembly._outline import outline_of
+from netsim.scenario._settings import Scenario
+
+_SETTLING_WINDOWS = 3  # leaves e^-3, or 5%, of the starting average
+
+
+def advice(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
+    has_cloud = any(spec.runs_at == "cloud" for spec in scenario.allocators)
+    outline = outline_of(scenario, inputs, at_cloud=has_cloud)
+    yield from doubtful_sites(scenario, inputs)
+    yield from doubtful_users(scenario, inputs)
+    for model in inputs.models_in_use:
+        yield from model.advice(outline)
+    yield from _misleading(scenario, inputs, outline)
+    if has_cloud:
+        yield from unpunctual(scenario, inputs, outline)
+    yield from ignored(scenario, inputs, has_cloud)
+
+
+def _misleading(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterator[str]:
+    window_slots = math.ceil(_SETTLING_WINDOWS / outline.pf_alpha) if inputs.models.objective.uses_average else 0
+    if scenario.warmup_slots < (least_slots := window_slots + outline.csi_age_slots):
+        yield (
+            f"warmup_slots = {scenario.warmup_slots} is too short, so the start of a drop biases the averages. "
+            f"Use at least {least_slots}: {window_slots} for the PF window and {outline.csi_age_slots} for the "
+            "round trip."
+        )
+    if inputs.trace and "drop" not in inputs.trace.axes and scenario.drops > 1:
+        yield (
+            'channel.file_axes has no "drop", so every drop replays the same channel, and intervals over drops '
+            "leave out the channel's randomness. Set drops = 1, or give each drop its own channel."
+        )

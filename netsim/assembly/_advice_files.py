@@ -1,0 +1,47 @@
+"""Warnings of a sites file or a users file that is valid, but does not suit the settings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from netsim.assembly._inputs import Inputs
+from netsim.scenario._settings import Scenario
+
+_FAR_M = 30e3
+
+
+def doubtful_sites(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
+    if not (sites := inputs.sites):
+        return
+    network, omnidirectional = scenario.network, np.isnan(inputs.layout.azimuth_deg).all()
+    if not omnidirectional and network.association == "nearest" and "association" not in network.model_fields_set:
+        yield (
+            f"{sites.path} has sectors, yet users join the nearest site even if it faces away from them;"
+            ' set network.association to "strongest", or to "nearest" to confirm'
+        )
+
+
+def doubtful_users(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
+    """Users that the layout or the path-loss model was not made for."""
+    table, xy_m, layout, min_distance_m = inputs.users, inputs.user_xy_m, inputs.layout, scenario.network.min_distance_m
+    if not table or xy_m is None or inputs.trace:
+        return
+    from scipy.spatial import KDTree
+
+    distance_m, _ = KDTree(layout.site_xy_m).query(xy_m)
+    wraps = layout.wraparound_isd_m is not None
+    to_image_m = np.linalg.norm(layout.offsets_m(xy_m), axis=2).min(axis=0) if wraps else distance_m
+    doubts = {
+        f"within network.min_distance_m = {min_distance_m:g} of a site, and get the loss of that distance": (
+            distance_m < min_distance_m
+        ),
+        f"over {_FAR_M / 1e3:g} km from every site; check the origin and the unit of the positions": (
+            distance_m > _FAR_M
+        ),
+        "outside the hexagonal layout, and wraparound folds them into it; set network.wraparound = false": (
+            to_image_m < distance_m - 1e-3
+        ),
+    }
+    for doubt, affected in (doubts | inputs.models.path_loss.unsuited(table.column("height_m"))).items():
+        if affected.any():
+            yield f"{table.where(int(affected.argmax()))}: {affected.sum()} of the users, this one first, are {doubt}"

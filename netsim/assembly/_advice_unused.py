@@ -1,0 +1,82 @@
+"""Warnings of keys that were set but have no effect, which would make a sweep over them flat."""
+
+from collections.abc import Iterator
+from operator import attrgetter
+
+import numpy as np
+
+from netsim.assembly._inputs import Inputs, needs_positions
+from netsim.assembly._models import CHOICES, KEY_OF_FIELD, Models, field_names
+from netsim.scenario._settings import Scenario
+
+_DEFAULTS = Scenario()
+_GRID = ("sites", "isd_m", "wraparound")
+_DROPPING = ("users_per_cell", "placement")
+_SECTOR_ANTENNA = ("tilt_deg", "column_elements")
+_CLOUD_ONLY = [
+    name
+    for name, key in KEY_OF_FIELD.items()
+    if key.startswith(("backhaul.", "cloud.")) and name not in ("objective", "pf_alpha")
+]
+
+
+def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> Iterator[str]:
+    for key, reason in unused_keys(scenario, inputs, has_cloud).items():
+        section, _, name = key.rpartition(".")
+        given = name in getattr(scenario, section).model_fields_set
+        if given and attrgetter(key)(scenario) != attrgetter(key)(_DEFAULTS):
+            yield f"{key} has no effect, since {reason}."
+
+
+def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> dict[str, str]:
+    """Dotted key -> why it has no effect."""
+    cloud, size, sites, users = scenario.cloud, inputs.size, inputs.sites, inputs.users
+    replayed, omnidirectional = bool(inputs.trace), np.isnan(inputs.layout.azimuth_deg).all()
+    radio = ("path_loss", "fading", "bs_height_m", *_SECTOR_ANTENNA, *_fields_of("path_loss"), *_fields_of("fading"))
+    no_sectors = f"{sites.path} has no sectors" if sites else "network.sectors is 1"
+    gives, flat = f"{sites and sites.path} gives every site its", not inputs.models.path_loss.uses_heights
+    rules = [  # the first that applies to a key gives its reason
+        (not has_cloud, _CLOUD_ONLY, "no allocator runs at the cloud"),
+        (replayed, radio, "channel.file gives the channels"),
+        (not needs_positions(scenario), (*_GRID, *_DROPPING, "min_distance_m"), "channel.file gives the channels"),
+        (not replayed, ("file_axes", "file_variable"), "there is no channel.file"),
+        (sites, ("sites",), "network.sites_file gives the sites"),
+        (users, _DROPPING, "network.users_file gives the users"),
+        (users and replayed, ("min_distance_m",), "network.users_file gives the users"),
+        (users and sites, ("isd_m",), "files give the sites and the users"),
+        (sites and size.sites > 1, ("isd_m",), f"{sites and sites.path} sets the distances between sites"),
+        (not np.isnan(inputs.listed_latency_ms).any(), ("latency_ms",), f"{gives} latency"),
+        (sites and not np.isnan(sites.column("tx_power_dbm")).any(), ("tx_power_dbm",), f"{gives} power"),
+        (sites and not np.isnan(sites.column("height_m")).any(), ("bs_height_m",), f"{gives} height"),
+        (omnidirectional, _SECTOR_ANTENNA, no_sectors),
+        (omnidirectional and flat, ("bs_height_m",), f"{no_sectors} and {_choice(scenario, 'path_loss')}"),
+        *((True, (name,), reason) for name, reason in _unread_by_models(scenario, inputs.models).items()),
+        (size.antennas == 1, ("antenna_correlation",), "network.antennas is 1"),
+        (size.bands == 1, ("power_constraint",), "radio.bands is 1"),
+        ((scenario.csi.strongest_cells or 0) >= size.cells, ("strongest_cells",), f"there are only {size.cells} BSs"),
+        (scenario.backhaul.capacity_mbps is None, ("queue_ms",), "backhaul.capacity_mbps is not set"),
+        (not (cloud.compute_ms or cloud.measure_compute), ("workers",), "cloud.compute_ms is 0"),
+    ]
+    reasons = {name: reason for applies, names, reason in reversed(rules) if applies for name in names}
+    return {key: reasons[name] for name, key in KEY_OF_FIELD.items() if name in reasons}
+
+
+def _unread_by_models(scenario: Scenario, models: Models) -> dict[str, str]:
+    """The fields that some model has, but that none of those chosen uses."""
+    reasons: dict[str, list[str]] = {}
+    used: set[str] = set()
+    for kind, model in models._asdict().items():
+        idle = model.idle_fields()
+        used |= field_names(model) - idle.keys()
+        for name in _fields_of(kind):
+            reasons.setdefault(name, []).append(idle.get(name, _choice(scenario, kind)))
+    return {name: " and ".join(why) for name, why in reasons.items() if name not in used}
+
+
+def _fields_of(kind: str) -> set[str]:
+    return set().union(*map(field_names, CHOICES[kind][1].values()))
+
+
+def _choice(scenario: Scenario, kind: str) -> str:
+    key = CHOICES[kind][0]
+    return f'{key} is "{attrgetter(key)(scenario)}"'

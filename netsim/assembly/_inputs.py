@@ -1,0 +1,113 @@
+"""All that a sweep point needs besides its settings: its models, what its files hold, and its layout."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from netsim._model import Model, Size
+from netsim.assembly._models import Models, choose_models
+from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, cell_corners
+from netsim.radio._layout import Layout, hexagonal_layout, unplaced_layout
+from netsim.radio._placement import covered_areas
+from netsim.scenario._files._csv_table import Table
+from netsim.scenario._files._file_cache import cached, sha256
+from netsim.scenario._files._positions import positions_m
+from netsim.scenario._files._sites_file import group_sites, read_sites
+from netsim.scenario._files._trace import Trace, read_trace
+from netsim.scenario._files._users_file import read_users
+from netsim.scenario._settings import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    size: Size
+    models: Models
+    digests: dict[str, str]  # dotted key of each file -> SHA-256 of its content
+    layout: Layout
+    sites: Table | None
+    listed_latency_ms: np.ndarray  # [site]; NaN where no sites file gives one
+    users: Table | None
+    user_xy_m: np.ndarray | None  # those of the users file
+    areas: list[np.ndarray] | None  # where to drop users instead: each site's corners, as seen from it
+    trace: Trace | None
+
+    @property
+    def models_in_use(self) -> list[Model]:
+        replaced = (self.models.fading, self.models.path_loss) if self.trace else ()
+        return [model for model in self.models if model not in replaced]
+
+
+def needs_positions(scenario: Scenario) -> bool:
+    """Whether sites and users that no file places must be generated."""
+    return not scenario.channel.file or scenario.network.association == "nearest"
+
+
+def load_inputs(scenario: Scenario) -> Inputs:
+    """Each file is checked on its own. Whether they fit the settings is left to `_refusals.py`."""
+    network, channel, models = scenario.network, scenario.channel, choose_models(scenario)
+    sites = cached(read_sites, network.sites_file) if network.sites_file else None
+    users = cached(read_users, network.users_file) if network.users_file else None
+    trace = cached(read_trace, channel.file, channel.file_variable, tuple(channel.file_axes)) if channel.file else None
+    tables = [table for table in (sites, users) if table]
+    xy_m = positions_m(tables, allow_degrees=bool(sites) or not needs_positions(scenario)) if tables else []
+
+    layout, latency_ms = _layout(scenario, network.bs_height_m or models.path_loss.mast_m, sites, xy_m, trace)
+    cells, areas = len(layout.site_of_bs), None
+    if users:
+        user_count = len(users.lines)
+    elif trace and not needs_positions(scenario):
+        user_count = trace.lengths["user"]
+    elif sites:
+        areas, user_count = _covered_areas(layout.site_xy_m.tobytes(), network.isd_m), cells * network.users_per_cell
+    else:
+        areas, user_count = [cell_corners(network.isd_m)] * network.sites, cells * network.users_per_cell
+    files = {"network.sites_file": network.sites_file, "network.users_file": network.users_file}
+    return Inputs(
+        size=Size(len(layout.site_xy_m), cells, user_count, network.antennas, scenario.radio.bands),
+        models=models,
+        digests={key: cached(sha256, path) for key, path in (files | {"channel.file": channel.file}).items() if path},
+        layout=layout,
+        sites=sites,
+        listed_latency_ms=latency_ms,
+        users=users,
+        user_xy_m=xy_m[-1] if users else None,
+        areas=areas,
+        trace=trace,
+    )
+
+
+def _layout(
+    scenario: Scenario, height_m: float, table: Table | None, xy_m: list[np.ndarray], trace: Trace | None
+) -> tuple[Layout, np.ndarray]:
+    """The layout, and the latency that a sites file gives each site."""
+    network, power_dbm = scenario.network, scenario.radio.tx_power_dbm
+    if table:
+        sectors_deg = SECTOR_AZIMUTHS_DEG if network.sectors == 3 else None
+        sites = group_sites(table, xy_m[0], sectors_deg, keep_order=bool(trace))
+        layout = Layout(
+            site_xy_m=xy_m[0][sites.first_rows],
+            site_of_bs=sites.site_of_bs,
+            azimuth_deg=sites.azimuth_deg,
+            height_m=table.column("height_m", height_m)[sites.row_of_bs],
+            power_dbm=table.column("tx_power_dbm", power_dbm)[sites.row_of_bs],
+            site_names=table.names and [table.names[row] for row in sites.first_rows],
+        )
+        return layout, sites.latency_ms
+    if trace and not needs_positions(scenario):
+        layout = unplaced_layout(cells=trace.lengths["bs"], sectors=network.sectors, power_dbm=power_dbm)
+    else:
+        layout = hexagonal_layout(
+            sites=network.sites,
+            sectors=network.sectors,
+            isd_m=network.isd_m,
+            wraparound=network.wraparound,
+            height_m=height_m,
+            power_dbm=power_dbm,
+        )
+    return layout, np.full(len(layout.site_xy_m), np.nan)
+
+
+@lru_cache(maxsize=8)
+def _covered_areas(site_xy_m: bytes, lone_isd_m: float) -> list[np.ndarray]:
+    return covered_areas(np.frombuffer(site_xy_m).reshape(-1, 2), lone_isd_m)

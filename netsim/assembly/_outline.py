@@ -1,0 +1,46 @@
+"""What follows from a scenario before it runs: its latencies, how far ahead it decides, and the tables it writes."""
+
+import numpy as np
+
+from netsim._model import Outline
+from netsim.assembly._inputs import Inputs
+from netsim.assembly._models import filled
+from netsim.network._clock import to_ns
+from netsim.network._messages import MessageBits
+from netsim.radio._csi_error import CsiErrors
+from netsim.scenario._settings import Scenario
+
+
+def outline_of(scenario: Scenario, inputs: Inputs, *, at_cloud: bool) -> Outline:
+    """For the cloud, or for a scheduler at a BS."""
+    backhaul, cloud, size, feedback_ns = scenario.backhaul, scenario.cloud, inputs.size, to_ns(scenario.csi.feedback_ms)
+
+    def slots_for(duration_ns: int) -> int:
+        return -(-duration_ns // to_ns(scenario.tti_ms))
+
+    lead, age, oldest = 0, slots_for(feedback_ns), slots_for(feedback_ns)
+    if at_cloud:
+        latency_ns, extra_ms = to_ns(float(latencies_ms(scenario, inputs).max())), backhaul.jitter_ms
+        if backhaul.capacity_mbps:
+            bits = message_bits(scenario, inputs)
+            most_bits = bits.of_csi(size.users) + bits.of_rates(size.users, with_loop=True)  # more than any one report
+            extra_ms += backhaul.queue_ms + most_bits / backhaul.capacity_mbps / 1000
+        lead = slots_for(to_ns(cloud.compute_ms) + latency_ns + to_ns(cloud.margin_ms))
+        age = lead + slots_for(feedback_ns + latency_ns)
+        oldest = min(lead + slots_for(feedback_ns + latency_ns + to_ns(extra_ms)) + 1, scenario.slots)
+    return filled(Outline, scenario, size=size, lead_slots=lead, csi_age_slots=age, oldest_report_slots=oldest)
+
+
+def latencies_ms(scenario: Scenario, inputs: Inputs) -> np.ndarray:
+    """[site], one way."""
+    return np.where(np.isnan(inputs.listed_latency_ms), scenario.backhaul.latency_ms, inputs.listed_latency_ms)
+
+
+def message_bits(scenario: Scenario, inputs: Inputs) -> MessageBits:
+    return MessageBits(inputs.size, filled(CsiErrors, scenario), with_backlogs=not inputs.models.traffic.endless)
+
+
+def tables_of(scenario: Scenario, inputs: Inputs) -> list[str]:
+    """The tables that a drop writes. Some may get no rows."""
+    files = [] if inputs.models.traffic.endless else ["files"]
+    return ["users", "base_stations", "slots", *files, *scenario.log.tables]

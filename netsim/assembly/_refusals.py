@@ -1,0 +1,113 @@
+"""Every reason why a sweep point whose keys and files are each valid still cannot run."""
+
+import numpy as np
+
+from netsim._errors import InputError, hint
+from netsim._model import Size
+from netsim.allocators import Allocator, get_allocator
+from netsim.allocators._registry import installed
+from netsim.assembly._footprint import amount, memory_bytes, network_bytes
+from netsim.assembly._inputs import Inputs, load_inputs, needs_positions
+from netsim.assembly._outline import outline_of
+from netsim.radio._placement import PLACEMENTS
+from netsim.scenario._allocator_spec import AllocatorSpec
+from netsim.scenario._explain import show
+from netsim.scenario._settings import Scenario
+
+MAX_COEFFICIENTS = 2**31
+SIZE_KEYS = "radio.bands, network.sites, network.sectors, network.users_per_cell and network.antennas"
+
+
+def checked_inputs(scenario: Scenario) -> Inputs:
+    inputs = load_inputs(scenario)
+    for check in (_check_room, _check_trace, _check_backhaul, _check_size):
+        check(scenario, inputs)
+    return inputs
+
+
+def _check_room(scenario: Scenario, inputs: Inputs) -> None:
+    """A trial with one user a cell, so that sites with no room between them are refused now."""
+    if inputs.sites and inputs.areas:
+        network = scenario.network
+        PLACEMENTS[network.placement](np.random.default_rng(0), inputs.layout, inputs.areas, 1, network.min_distance_m)
+
+
+def _check_trace(scenario: Scenario, inputs: Inputs) -> None:
+    network, size = scenario.network, inputs.size
+    if not (trace := inputs.trace):
+        return
+    if not (inputs.sites or needs_positions(scenario)) and size.cells % network.sectors:
+        raise InputError(f"{trace.describe()} does not fill whole sites of network.sectors = {network.sectors}")
+    generated = 'network.association = "nearest" uses the generated layout, which'
+    expected = {
+        "antenna": (size.antennas, f"network.antennas = {size.antennas}"),
+        "band": (size.bands, f"radio.bands = {size.bands}"),
+        "bs": (size.cells, f"{network.sites_file or generated} has {size.cells} BSs"),
+        "user": (size.users, f"{network.users_file or generated} has {size.users} users"),
+    }
+    for axis, (length, source) in expected.items():
+        if trace.lengths[axis] != length:
+            raise InputError(
+                f"{trace.describe()} has {trace.lengths[axis]} along {axis!r}, but {source};"
+                " change that, or channel.file_axes"
+            )
+    if 1 < trace.lengths["slot"] < scenario.slots:
+        raise InputError(
+            f"{trace.describe()} is shorter than the run: it has {trace.lengths['slot']} slots, but slots ="
+            f" {scenario.slots}"
+        )
+    if "drop" in trace.axes and trace.lengths["drop"] < scenario.drops:
+        raise InputError(f"{trace.describe()} has {trace.lengths['drop']} along 'drop', but drops = {scenario.drops}")
+
+
+def _check_backhaul(scenario: Scenario, inputs: Inputs) -> None:
+    for key, values in (("latency_ms", scenario.backhaul.latency_ms), ("loss", scenario.backhaul.loss)):
+        if isinstance(values, list) and len(values) != inputs.size.sites:
+            raise InputError(
+                f"backhaul.{key} = {show(values)} has {len(values)} values, but should have one for each of the"
+                f" {inputs.size.sites} sites, or be a single number"
+            )
+
+
+def _check_size(scenario: Scenario, inputs: Inputs) -> None:
+    if inputs.size.coefficients > MAX_COEFFICIENTS:
+        raise InputError(
+            f"the network has {_shape(inputs.size)} = {inputs.size.coefficients:,} channel coefficients; the limit is"
+            f" {MAX_COEFFICIENTS:,}. They follow {SIZE_KEYS}"
+        )
+
+
+def check_memory(scenario: Scenario, inputs: Inputs, limit_bytes: float, holder: str) -> None:
+    if (needed := memory_bytes(scenario, inputs)) > limit_bytes:
+        keys, outline = SIZE_KEYS, outline_of(scenario, inputs, at_cloud=True)
+        if network_bytes(scenario, inputs) + inputs.models.prediction.memory_bytes(outline) > needed / 2:
+            keys += ", and the CSI held at once follows backhaul.latency_ms, csi.feedback_ms and csi.prediction"
+        raise InputError(
+            f"one drop needs about {amount(needed)} of memory, but {holder} has {amount(limit_bytes)}."
+            f" Its {_shape(inputs.size)} follow {keys}"
+        )
+
+
+def check_fit(allocator: Allocator, spec: AllocatorSpec, size: Size) -> None:
+    """Let the allocator refuse the network. At a BS it sees one cell, of about the mean size."""
+    if check_size := getattr(allocator, "check_size", None):
+        cells, users = (size.cells, size.users) if spec.runs_at == "cloud" else (1, -(-size.users // size.cells))
+        try:
+            check_size(bands=size.bands, cells=cells, users=users, antennas=size.antennas)
+        except InputError as error:
+            raise InputError(f"allocator {spec.label!r}: {error}") from None
+
+
+def check_fallback(scenario: Scenario, size: Size) -> None:
+    if name := scenario.backhaul.fallback_allocator:
+        try:
+            allocator = get_allocator(name)
+        except InputError as error:
+            names = ["hold", "silent", *(entry.name for entry in installed())]
+            reason = f"cannot be used: {error}" if name in names else f"is not known. {hint(name, names)}"
+            raise InputError(f"backhaul.fallback = {show(name)} {reason}") from None
+        check_fit(allocator, AllocatorSpec(name, f"{name} (backhaul.fallback)", "bs"), size)
+
+
+def _shape(size: Size) -> str:
+    return f"{size.bands:,} bands × {size.cells:,} BSs × {size.users:,} users × {size.antennas:,} antennas"

@@ -1,0 +1,129 @@
+"""`netsim.Simulation`: one drop whose cloud decisions the caller makes, one at a time."""
+
+from collections.abc import Generator
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Self
+
+from netsim._errors import InputError, NetsimError
+from netsim.allocators import Allocation, Feedback, Problem
+from netsim.assembly._build_drop import Drop
+from netsim.campaign._simulate import check_one_drop, in_memory
+from netsim.campaign._study import make_allocator
+from netsim.campaign._threads import one_thread
+from netsim.scenario._settings import ScenarioLike, as_scenario
+
+if TYPE_CHECKING:
+    from netsim.analysis._results import Results
+
+
+class Simulation:
+    """One drop, step by step. Iterating gives each `Problem` that the cloud has to decide, and `submit` answers it.
+
+    Simulated time stands still between the two. Leaving the `with` block, at any point, frees the drop.
+
+    Args:
+        scenario: as for `simulate`. Its allocators are not run.
+        drop: which drop. It has the same users and fading as that drop of `run`.
+        label: the `allocator` of the results. None takes that of the scenario's, or "stepped" if it lists several.
+        relaxes_stream_limit: whether a BS may serve more users on a band than it has antennas. None allows it if
+            the scenario's only allocator does.
+
+    Attributes:
+        feedback: the rate reports that reached the cloud since the problem before, or after the last one.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        drop: int = 0,
+        *,
+        label: str | None = None,
+        relaxes_stream_limit: bool | None = None,
+    ) -> None:
+        settings = as_scenario(scenario)
+        check_one_drop("Simulation", settings, drop)
+        spec, *others = settings.allocators
+        if all(listed.runs_at == "bs" for listed in settings.allocators):
+            raise InputError(
+                f'Simulation steps through the decisions of the cloud, but {spec.label!r} has runs_at = "bs", so the'
+                " cloud makes none. Remove runs_at, or use netsim.simulate"
+            )
+        if relaxes_stream_limit is None:
+            relaxes_stream_limit = not others and getattr(make_allocator(spec), "relaxes_stream_limit", False)
+        if others or label is not None:
+            stand_in = {"name": Simulation, "label": "stepped" if label is None else label}
+            settings = settings.with_values({"allocators": stand_in})
+        self.feedback: list[Feedback] = []
+        self._arrived: list[Feedback] = []
+        caller = SimpleNamespace(observe=self._arrived.append, relaxes_stream_limit=relaxes_stream_limit)
+        built, self._take_results = in_memory(settings, drop, lambda: caller)
+        self._cloud, self._steps = built.cloud, _steps(built)
+        self._slot: int | None = None  # of the last problem
+        self._results: Results | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Problem:
+        if self._results is not None:
+            raise StopIteration
+        if self._cloud is None:
+            raise NetsimError(f"this Simulation was closed {self._place}; make a new one")
+        if self._cloud.problem:
+            raise NetsimError(
+                f"the problem of slot {self._slot} has no answer: call submit(allocation) before taking the next."
+                " To send nothing, submit beams of zeros"
+            )
+        try:
+            problem = next(self._steps, None)
+        except BaseException:
+            self.close()
+            raise
+        self.feedback = self._arrived[:]
+        self._arrived.clear()
+        if problem is None:
+            self._results = self._take_results()
+            self.close()
+            raise StopIteration
+        self._slot = problem.slot
+        return problem
+
+    def submit(self, allocation: Allocation) -> None:
+        """Answer the last problem. An answer that breaks a rule is refused, and another may be submitted."""
+        if self._cloud is None:
+            raise NetsimError("this Simulation has ended, so there is no problem to answer")
+        if self._slot is None:
+            raise NetsimError("there is no problem to answer yet: call submit inside `for problem in simulation`")
+        if not self._cloud.problem:
+            raise NetsimError(f"the problem of slot {self._slot} has its answer: call submit once for each problem")
+        self._cloud.submit(allocation)
+
+    def results(self) -> "Results":
+        """The tables of the whole drop, as `simulate` gives them."""
+        if self._results is None:
+            raise NetsimError(
+                f"the drop has no results, since its loop stopped {self._place}; let the loop run to its end, or give"
+                " the scenario fewer slots"
+            )
+        return self._results
+
+    def close(self) -> None:
+        """Free the drop, as leaving the `with` block does. The results of one that has ended are kept."""
+        self._steps.close()
+        self._cloud, self._take_results = None, self.results
+
+    @property
+    def _place(self) -> str:
+        return "before the first problem" if self._slot is None else f"at slot {self._slot}"
+
+
+def _steps(drop: Drop) -> Generator[Problem, None, None]:
+    """It does not refer to its `Simulation`, so one that is just forgotten is freed at once too."""
+    with one_thread("blas"):
+        yield from drop.problems()

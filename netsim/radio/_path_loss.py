@@ -1,0 +1,27 @@
+"""The path-loss models. Their protocol, `PathLoss`, is in `_gain.py`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim._random import RandomStreams
+from netsim.radio._gain import OUTDOOR_HEIGHT_M, Links, PathLoss
+from netsim.radio._tr38901 import Uma, Umi
+
+
+@dataclass(frozen=True)
+class PowerLaw(PathLoss):
+    """The paper's law, with log-normal shadowing that the sectors of a site share."""
+
+    exponent: float
+    reference_m: float
+    shadowing_db: float
+    uses_heights = False
+
+    def draw(self, links: Links, stream: RandomStreams) -> tuple[np.ndarray, np.ndarray]:
+        shadowing = stream("shadowing").standard_normal(links.site_shape)[links.site_of_bs]
+        loss_db = 10 * self.exponent * np.log10(links.distance_m / self.reference_m) + self.shadowing_db * shadowing
+        return loss_db, np.nan_to_num(links.user_height_m, nan=OUTDOOR_HEIGHT_M)
+
+
+PATH_LOSS = {"power-law": PowerLaw, "uma": Uma, "umi": Umi}
