@@ -39,12 +39,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Allocation": "allocators",
-    "Feedback": "allocators",
-    "Problem": "allocators",
-    "get_allocator": "allocators",
-    "Results": "analysis._results",
-    "load": "analysis._results",
+    **dict.fromkeys(("Allocation", "Feedback", "Problem", "get_allocator"), "allocators"),
+    **dict.fromkeys(("Results", "load"), "analysis._results"),
     "run": "campaign._run",
     "simulate": "campaign._simulate",
     "Simulation": "campaign._simulation",

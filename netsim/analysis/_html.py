@@ -14,6 +14,7 @@ from netsim.analysis._keys import grouped, key_of, scenario_fields, value_text
 from netsim.analysis._names import estimate_text, title_and_unit
 from netsim.analysis._statistics import INTERVAL
 from netsim.analysis._style import add_fonts
+from netsim.scenario._toml import flatten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,8 +92,8 @@ def figure(caption: str, ax: "Axes", description: str) -> str:
 def scenario_tables(scenario: Mapping[str, Any], swept: Mapping[str, list[Any]]) -> str:
     """First the keys that are swept or differ from their defaults, then, folded away, all of them."""
     changed, every = [], []
-    for key, value in _dotted(scenario):
-        if key in swept:
+    for key, value in flatten({name: part for name, part in scenario.items() if name != "sweep"}).items():
+        if key in swept or key == "allocators":
             continue
         default, meaning = scenario_fields().get(key, (value, ""))
         row = _setting_row(key, _toml(value), _toml(default) if value != default else "", meaning)
@@ -116,13 +117,6 @@ def allocators_table(entries: Iterable[Mapping[str, Any]]) -> str:
         cells.append(_shortened(given, MAX_VALUE_CHARACTERS))
         rows.append(f"<tr>{''.join(tag('td', cell) for cell in cells)}</tr>")
     return _text_table(["allocator", "scheme", "runs at", "options"], rows)
-
-
-def _dotted(scenario: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
-    for name, value in scenario.items():
-        if name not in ("allocators", "sweep"):
-            is_section = isinstance(value, Mapping)
-            yield from ((f"{name}.{key}", item) for key, item in value.items()) if is_section else [(name, value)]
 
 
 def _toml(value: Any) -> str:

@@ -11,8 +11,9 @@ import pandas as pd
 from netsim._errors import InputError, hint
 from netsim.analysis import _statistics
 from netsim.analysis._keys import in_order
+from netsim.analysis._memory import Memory
 from netsim.analysis._per_drop import READ_COLUMNS, per_drop
-from netsim.analysis._source import Memory, Source
+from netsim.store._reader import Folder
 from netsim.store._schemas import COLUMNS
 
 BATCH_ROWS = 1_000_000
@@ -42,7 +43,7 @@ class Results:
     `table` reads a part of one.
     """
 
-    def __init__(self, folder: Source) -> None:
+    def __init__(self, folder: Folder | Memory) -> None:
         self._source = folder
         self._whole: dict[str, pd.DataFrame] = {}
         self._drops: pd.DataFrame | None = None
@@ -174,8 +175,6 @@ class Results:
 
 def load(path: str | os.PathLike[str]) -> Results:
     """Open a result folder. Only its finished drops are shown."""
-    from netsim.store._reader import Folder
-
     return Results(Folder(path))
 
 

@@ -35,7 +35,7 @@ def sections_of(summary: pd.DataFrame, drops: pd.DataFrame, *, brief: bool = Fal
     `drops` has the summary's metrics for each drop.
     """
     if "traffic_model" in summary:
-        is_bursty = summary["traffic_model"] == "ftp3"
+        is_bursty = summary["traffic_model"] != "full-buffer"
     else:
         is_bursty = pd.Series("files" in summary, index=summary.index)
     sections = []

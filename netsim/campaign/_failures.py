@@ -51,5 +51,4 @@ def clear_log(folder: Path) -> None:
 
 
 def _quoted(path: Path) -> str:
-
     return f'"{path}"' if os.name == "nt" else shlex.quote(str(path))

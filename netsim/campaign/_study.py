@@ -14,8 +14,8 @@ from netsim.assembly._refusals import check_fallback, check_fit, checked_inputs
 from netsim.campaign._identity._fingerprint import Code, Simulator, code_of, modules_of, simulator_code
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
-from netsim.scenario._sweep import OPTION, Point, canonical, column_kind, column_names, expand
-from netsim.store._schemas import COLUMNS
+from netsim.scenario._sweep import OPTION, Point, canonical, column_kind, expand
+from netsim.store._columns import swept_entries
 
 MAX_DROPS = 1_000_000
 
@@ -72,11 +72,8 @@ def prepare(scenario: Scenario) -> Study:
             if not point.values:
                 raise
             raise InputError(f"at the sweep point {point}: {error}") from None
-    names = column_names(scenario.sweep, {"allocator", "drop"}.union(*COLUMNS.values()))
-    swept = {
-        key: {"column": name, "type": column_kind(key, [point.values[key] for point in points], factories)}
-        for key, name in names.items()
-    }
+    kinds = {key: column_kind(key, [point.values[key] for point in points], factories) for key in scenario.sweep}
+    swept = swept_entries({"swept": {key: {"column": key.replace(".", "_"), "type": kinds[key]} for key in kinds}})
     code = {spec.label: code_of(spec.source) for spec in scenario.allocators}
     fallbacks = {
         name: code_of(name) for name in {point.scenario.backhaul.fallback_allocator for point in points} if name

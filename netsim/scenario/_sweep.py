@@ -74,18 +74,6 @@ def canonical(value: Any) -> str:
     return json.dumps(plain, sort_keys=True, ensure_ascii=False)
 
 
-def column_names(keys: Iterable[str], taken: Iterable[str]) -> dict[str, str]:
-    """Each key's column: its dots become underscores, and `_swept` is added if a table already uses that name."""
-    used, names = set(taken), {}
-    for key in keys:
-        name = key.replace(".", "_")
-        while name in used:
-            name += "_swept"
-        used.add(name)
-        names[key] = name
-    return names
-
-
 def column_kind(key: str, values: list[Any], factories: Iterable[Callable[..., Any]]) -> str:
     """The first declared type that holds all the values: of the setting, or of the allocators' option."""
     if key.startswith(OPTION):

@@ -59,7 +59,7 @@ class Folder:
 
     def _schema(self, table: str, columns: Iterable[str] | None) -> pa.Schema:
         types = self._keys | COLUMNS[table]
-        names = list(types) if columns is None else _listed(columns)
+        names = list(types) if columns is None else list(columns)
         for name in names:
             if name not in types:
                 raise InputError(f"the table {table} has no column {name!r}. {hint(name, types)}")
@@ -68,11 +68,11 @@ class Folder:
     def _choose(
         self, allocators: Iterable[str] | None, drops: Iterable[int] | None, where: Mapping[str, Any] | None
     ) -> list[DropId]:
-        labels = self.labels if allocators is None else _listed(allocators)
+        labels = self.labels if allocators is None else list(allocators)
         for label in labels:
             if label not in self.labels:
                 raise InputError(f"{self.path} has no allocator {label!r}. {hint(label, self.labels)}")
-        numbers = None if drops is None else set(_listed(drops))
+        numbers = None if drops is None else set(drops)
         points = self._points_at(where or {})
         return [
             drop
@@ -125,7 +125,3 @@ class Folder:
                     raise damaged(drop.file(self.path, MARKER))
                 raise ValueError("it lacks a column through damage, not through its age")
             return conform(rows, names, schema)
-
-
-def _listed(values: Any) -> list[Any]:
-    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]

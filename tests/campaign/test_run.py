@@ -216,3 +216,13 @@ def test_simulate_lets_an_exception_through(tmp_path):
 def test_simulate_refuses_what_is_not_one_drop(values, drop, message):
     with pytest.raises(InputError, match=message):
         netsim.simulate(tiny(values), drop=drop)
+
+
+def test_a_swept_column_never_takes_the_name_of_a_tables_column(tmp_path):
+    def timed(time_ms=0):
+        return netsim.get_allocator("matched-filter")
+
+    sweep = {"allocator.time_ms": [7], "seed": [3]}
+    slots = run(tmp_path, {"allocators": [timed], "drops": 1, "sweep": sweep}).slots
+    assert slots[["allocator_time_ms_swept", "seed"]].drop_duplicates().to_numpy().tolist() == [[7, 3]]
+    assert slots["allocator_time_ms"].nunique() > 1

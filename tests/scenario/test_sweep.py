@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from netsim import InputError, Scenario
-from netsim.scenario._sweep import cells, column_kind, column_names, expand
+from netsim.scenario._sweep import cells, column_kind, expand
 
 
 def test_every_combination_is_a_point_with_the_last_key_fastest():
@@ -77,10 +77,3 @@ def test_a_column_takes_the_declared_type_if_that_holds_its_values(key, values, 
 def test_lists_are_shown_as_json_and_files_by_name():
     assert cells("backhaul.latency_ms", [1.0, [0.5, 2.0]], "json") == ["1", "[0.5, 2]"]
     assert cells("channel.file", ["/data/a/h.npy", None, "/data/b.npy"], "text") == ["a/h.npy", None, "b.npy"]
-
-
-def test_a_column_never_takes_a_table_column_s_name():
-    assert column_names(["allocator.time_ms", "seed"], ["allocator_time_ms"]) == {
-        "allocator.time_ms": "allocator_time_ms_swept",
-        "seed": "seed",
-    }

@@ -1,33 +1,11 @@
-"""Where `Results` finds its tables: in a result folder, or in memory."""
+"""Tables in memory, which `Results` reads as it does the store's `Folder`."""
 
-from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 
 from netsim._errors import InputError, hint
 from netsim.analysis._keys import key_of, point_columns, require, select
-from netsim.store._layout import DropId
-
-
-class Source(Protocol):
-    """What `Results` needs of the store's `Folder`."""
-
-    @property
-    def path(self) -> Path | None: ...
-    @property
-    def manifest(self) -> Mapping[str, Any]: ...
-    @property
-    def swept(self) -> Mapping[str, str]: ...
-    @property
-    def labels(self) -> Sequence[str]: ...
-    @property
-    def tables(self) -> Collection[str]: ...
-    @property
-    def complete(self) -> Sequence[DropId]: ...
-
-    def read(self, table: str, columns: Any, allocators: Any, drops: Any, where: Any, /) -> pd.DataFrame: ...
 
 
 class Memory:
