@@ -29,14 +29,15 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     sent = expecting(problem, Transmission.of_beams(_well_formed(problem, allocation.beams), problem.serving))
     power_w = sent.power_w
     dying = (power_w < DYING_POWER * problem.power_w[sent.bs]).all(axis=1) & (sent.expected_sinr < DYING_SINR)
-    if dying.any():
+    if np.count_nonzero(dying):
         sent, power_w = expecting(problem, sent.only(~dying)), power_w[~dying]
 
     bands, cells, _, antennas = problem.channels.shape
     _check_power(problem, sent.per_bs(power_w, bands, cells))
     if (unwanted := sent.user[problem.weights[sent.user] == 0]).size:
         raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted[0]} has a beam.")
-    if not relaxes_stream_limit and (streams := sent.per_bs(power_w > 0, bands, cells)).max() > antennas:
+    limited = not relaxes_stream_limit and sent.user.size > antennas
+    if limited and (streams := sent.per_bs(power_w > 0, bands, cells)).max() > antennas:
         band, bs = divmod(streams.argmax(), cells)
         raise InvalidDecision(
             f"The stream limit is broken: BS {bs} serves {streams.max():.0f} users on band {band} with {antennas} "

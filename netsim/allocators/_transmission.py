@@ -1,6 +1,7 @@
 """The one form of what is sent, from the check of a decision to the logs: streams, each made of parts."""
 
 from collections.abc import Sequence
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -35,15 +36,17 @@ class Transmission(NamedTuple):
 
     def only(self, streams: np.ndarray) -> "Transmission":
         """Those that a mask picks, or a list in order."""
-        return Transmission(*(field[streams] for field in self))
+        picked = streams.nonzero()[0] if streams.dtype == bool else streams
+        return Transmission(*[field.take(picked, axis=0) for field in self])
 
-    def sent_by(self, bs: int) -> "Transmission":
-        """The streams in which a BS has a part, with that part alone."""
-        stream, part = (self.bs == bs).nonzero()
-        mine = stream, part, None
-        return Transmission(
-            self.band[stream], self.user[stream], self.bs[mine], self.beams[mine], self.expected_sinr[stream]
-        )
+    def shares(self, cells: int) -> list["Transmission"]:
+        """For each BS, the streams in which it has a part, with that part alone."""
+        order = self.bs.argsort(axis=None, kind="stable")
+        stream, bs = order // self.bs.shape[1], self.bs.take(order)[:, None]
+        band, user, sinr = self.band[stream], self.user[stream], self.expected_sinr[stream]
+        beams = self.beams.reshape(-1, 1, self.beams.shape[2]).take(order, axis=0)
+        spans = starmap(slice, pairwise(bs[:, 0].searchsorted(np.arange(cells + 1)).tolist()))
+        return [Transmission(band[own], user[own], bs[own], beams[own], sinr[own]) for own in spans]
 
     def per_user(self, values: np.ndarray, users: int) -> np.ndarray:
         """[user]: the sum of `values` [stream]."""
@@ -56,11 +59,13 @@ class Transmission(NamedTuple):
 
 
 def joined(shares: Sequence[Transmission], origins: Sequence[int]) -> Transmission:
-    """What several BSs send together, from each one's `sent_by`.
+    """What several BSs send together, from each one's share.
 
     Parts make one stream only if they come from one decision: `origins` has a number for each share's.
     """
     parts = Transmission(*map(np.concatenate, zip(*shares, strict=True)))
+    if (parts.user[1:] > parts.user[:-1]).all() and not parts.band.any():  # nothing to sort or to join
+        return parts
     keys = np.array([np.repeat(origins, [share.user.size for share in shares]), parts.user, parts.band])
     order = np.lexsort(keys)
     starts = np.ones(order.size, bool)

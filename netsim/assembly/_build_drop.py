@@ -137,7 +137,7 @@ class _Builder:
             processes.append(user.report_csi())
             if not traffic.endless:
                 processes.append(user.request_files(traffic.arrivals(index, self.stream("files", index))))
-        return processes
+        return [*processes, station.collect_csi()] if users.size else processes
 
     def _streams_of(self, kind: str, index: int) -> RandomStreams:
         """The streams of one link, or of one BS's scheduler."""

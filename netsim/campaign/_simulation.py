@@ -1,5 +1,6 @@
 """`netsim.Simulation`: one drop whose cloud decisions the caller makes, one at a time."""
 
+import weakref
 from collections.abc import Generator
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Self
@@ -58,6 +59,7 @@ class Simulation:
         caller = SimpleNamespace(observe=self._arrived.append, relaxes_stream_limit=relaxes_stream_limit)
         built, self._take_results = in_memory(settings, drop, lambda: caller)
         self._cloud, self._steps = built.cloud, _steps(built)
+        self._stop = weakref.finalize(self, self._steps.close)  # at the latest on exit, while modules still exist
         self._slot: int | None = None  # of the last problem
         self._results: Results | None = None
 
@@ -115,7 +117,7 @@ class Simulation:
 
     def close(self) -> None:
         """Free the drop, as leaving the `with` block does. The results of one that has ended are kept."""
-        self._steps.close()
+        self._stop()
         self._cloud, self._take_results = None, self.results
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from simpy.events import ProcessGenerator
@@ -111,22 +112,22 @@ class Air:
                 origins.append(_LOCAL if source == "local" else decision.slot)
         sent = joined(shares, origins)
         useful = (self.queues.backlog_bits[sent.user] > 0) & (sent.expected_sinr >= self._least_sinr)
-        return sent if useful.all() else sent.only(useful)
+        return sent if np.count_nonzero(useful) == useful.size else sent.only(useful)
 
 
 def other_cells_w(sent: Transmission, channels: np.ndarray, serving: np.ndarray) -> np.ndarray:
     """[band, user]: the power that each user receives from the streams of other cells' users."""
-    bands, _, users, antennas = channels.shape
-    total_w, cell_of_stream = np.zeros((bands, users)), serving[sent.user]
-    for cell in np.unique(cell_of_stream):
-        own = sent.only(cell_of_stream == cell)
-        column = np.unique(own.user, return_inverse=True)[1]  # one product then covers all bands
-        heard = np.zeros((bands, users, column.max() + 1), np.complex128)
-        for bs in set(own.bs.flat) - {NO_BS}:
-            stream, part = (own.bs == bs).nonzero()
-            beams = np.zeros((bands, heard.shape[2], antennas), np.complex128)
-            beams[own.band[stream], column[stream]] = own.beams[stream, part]
-            heard += channels[:, bs] @ beams.conj().transpose(0, 2, 1)
-        heard[:, serving == cell] = 0
-        total_w += np.einsum("fus,fus->fu", heard.view(np.float64), heard.view(np.float64))
+    bands, cells, users, antennas = channels.shape
+    stream, part = (sent.bs != NO_BS).nonzero()
+    served, column = np.unique(sent.user[stream], return_inverse=True)  # one product then covers all bands
+    beams = np.zeros((cells, bands, served.size, antennas), np.complex128)
+    beams[sent.bs[stream, part], sent.band[stream], column] = sent.beams[stream, part].conj()
+    senders: dict[int, set[int]] = {}
+    for cell, bs in zip(serving[sent.user[stream]].tolist(), sent.bs[stream, part].tolist(), strict=True):
+        senders.setdefault(cell, set()).add(bs)
+    total_w = np.zeros((bands, users))
+    for cell in sorted(senders):
+        own = np.flatnonzero(serving[served] == cell)
+        heard = reduce(np.add, (channels[:, bs] @ beams[bs].take(own, axis=1).mT for bs in senders[cell]))
+        total_w += np.einsum("fus,fus->fu", heard.view(np.float64), heard.view(np.float64)) * (serving != cell)
     return total_w

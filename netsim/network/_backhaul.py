@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -33,7 +34,8 @@ class Link:
         inboxes: Mapping[int, list[Any]],
         recorder: Recorder,
     ) -> None:
-        self._clock, self._phase, self._bits, self._inboxes, self._recorder = clock, phase, bits, inboxes, recorder
+        self._clock, self._phase, self._bits, self._inboxes = clock, phase, bits, inboxes
+        self._record = partial(recorder.record_message, bits)
         self._latency_ns, self._jitter_ns, self._loss = to_ns(line.latency_ms), to_ns(line.jitter_ms), line.loss
         self._capacity_mbps, self._queue_ns = line.capacity_mbps, to_ns(line.queue_ms)
         self._loss_rng, self._jitter_rng, self._order_rng = map(stream, ("loss", "jitter", "order"))
@@ -77,6 +79,3 @@ class Link:
         self._inboxes[message.bs].append(message)
         late = isinstance(message, Decision) and message.slot < self._clock.next_slot
         self._record(message, sent_ns, "late" if late else "delivered", self._clock.now)
-
-    def _record(self, message: Message, sent_ns: int, status: str, arrived_ns: int | None = None) -> None:
-        self._recorder.record_message(message, self._bits.of(message), status, sent_ns, arrived_ns)

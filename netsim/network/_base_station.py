@@ -28,7 +28,7 @@ class BaseStation:
         self._clock, self._air, self._inbox, self._uplink, self._local = clock, air, inbox, uplink, local
         self._bs, self._users, self._rows = bs, users, rows_of(users)
         self._feedback_ns, self._holds = to_ns(feedback_ms), holds
-        self._unheard = users.size
+        self.heard: list[Sounding] = []  # from each user
         self._last: Decision | None = None
 
     def run(self) -> ProcessGenerator:
@@ -40,12 +40,12 @@ class BaseStation:
             yield self._clock.boundary(slot + 1, Phase.SLOT_ENDS)
             self._report_rates(slot, source)
 
-    def hear_feedback(self, sounding: Sounding) -> None:
-        """One user's CSI. That of all the users goes on as one report."""
-        self._unheard -= 1
-        if not self._unheard:
-            self._unheard = self._users.size
-            self._clock.call_after(self._feedback_ns, Phase.FEEDBACK_ARRIVES, self._report_csi, sounding)
+    def collect_csi(self) -> ProcessGenerator:
+        """Start it after the users' processes, so that they have fed back. All their CSI goes on as one report."""
+        while True:
+            yield self._air.next_sounding
+            self._clock.call_after(self._feedback_ns, Phase.FEEDBACK_ARRIVES, self._report_csi, self.heard[-1])
+            self.heard.clear()
 
     def _choose(self, slot: int) -> tuple[str, Decision | None]:
         due = [decision for decision in self._inbox if decision.slot == slot]

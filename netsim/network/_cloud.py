@@ -63,8 +63,9 @@ class Cloud:
         assert self.problem is not None
         plan, effort = self.scheduler.accept(self.problem, allocation)
         slot, weights, settings, self.problem = self.problem.slot, self.problem.weights, self._settings, None
+        shares = plan.shares(self._outline.size.cells)
         decisions = [
-            Decision(bs, slot, plan.sent_by(bs), report.users, weights[report.users], report.slot, effort)
+            Decision(bs, slot, shares[bs], report.users, weights[report.users], report.slot, effort)
             for bs, report in self.scheduler.csi.newest.items()  # a BS never heard from is left to its fallback
         ]
         compute_ns = to_ns(effort.time_ms if settings.measure_compute else settings.compute_ms)

@@ -29,5 +29,6 @@ class CsiMemory:
             rows = rows_of(report.users)
             channels[:, :, rows], variance[:, rows] = self._predictor.predict(slot, report.users)
             age_slots[rows] = slot - report.slot
-        channels[:, :, age_slots < 0] = 0
+        if np.count_nonzero(unheard := age_slots < 0):
+            channels[:, :, unheard] = 0
         return read_only(channels), read_only(variance), age_slots

@@ -23,7 +23,7 @@ class Drop:
         clock, cloud = self.clock, self.cloud
         with clock.running(self.processes):
             end = clock.boundary(clock.slots, Phase.DECISION_LEAVES)
-            while not end.processed:
+            while end.callbacks is not None:  # `end.processed`, without a call for each event
                 clock.step()
                 if cloud and cloud.problem:
                     yield cloud.problem

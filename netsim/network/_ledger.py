@@ -22,19 +22,19 @@ class Ledger:
         self.slot = 0  # the first without a row
         self._granted_bits = np.zeros((slots, users))
         self._expected_mbps = np.zeros((slots, users))
-        self._fading = alpha * (1 - alpha) ** np.arange(slots)[::-1]  # each row's part in the average
+        self._kept = (1 - alpha) ** np.arange(slots + 1)  # of an average, after so many slots
+        self._fading = alpha * self._kept[:slots][::-1]  # each row's part in the average
         self._average_mbps, self._average_slot = np.full(users, starting_mbps), np.zeros(users, int)
         self._backlog_bits, self._backlog_slot = np.zeros(users), np.zeros(users, int)
 
     def grant(self, rate_mbps: np.ndarray) -> None:
         """Enter what each user may be sent in `slot`, and move on to the next."""
         self._close_oldest_row()
-        granted_bits = np.zeros(rate_mbps.size)
         if self._bits_per_mbps:
             granted_bits = np.floor(rate_mbps * self._bits_per_mbps)
             rate_mbps = np.minimum(granted_bits, self.backlog_bits()) / self._bits_per_mbps
-        self._granted_bits = np.vstack([self._granted_bits[1:], granted_bits])
-        self._expected_mbps = np.vstack([self._expected_mbps[1:], rate_mbps * self._decoded_share])
+            self._granted_bits[:-1], self._granted_bits[-1] = self._granted_bits[1:], granted_bits
+        self._expected_mbps[:-1], self._expected_mbps[-1] = self._expected_mbps[1:], rate_mbps * self._decoded_share
         self.slot += 1
 
     def take_rates(self, report: RateReport) -> bool:
@@ -59,7 +59,7 @@ class Ledger:
 
     def average_mbps(self) -> np.ndarray:
         """The PF averages expected just before `slot`."""
-        kept = (1 - self._alpha) ** (self.slot - self._average_slot)
+        kept = self._kept[self.slot - self._average_slot]
         return kept * self._average_mbps + self._fading @ (self._expected_mbps * self._since(self._average_slot))
 
     def backlog_bits(self) -> np.ndarray:

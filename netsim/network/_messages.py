@@ -16,7 +16,8 @@ INDEX_BITS = 16
 
 def rows_of(users: np.ndarray) -> slice | np.ndarray:
     """Picks these users from an array of all users: a slice where it can be, since that copies nothing."""
-    return slice(users[0], users[-1] + 1) if users.size and users[-1] - users[0] + 1 == users.size else users
+    adjacent = users.size and (first := users.item(0)) + users.size - 1 == users.item(-1)
+    return slice(first, first + users.size) if adjacent else users
 
 
 @dataclass(slots=True)

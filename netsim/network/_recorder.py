@@ -10,7 +10,7 @@ from netsim.allocators import Allocation
 from netsim.allocators._transmission import NO_BS
 from netsim.network._air import Outcome
 from netsim.network._clock import NS_PER_MS, to_ns
-from netsim.network._messages import Message
+from netsim.network._messages import Message, MessageBits
 from netsim.network._queues import File
 from netsim.radio._deployment import Deployment, decibels
 
@@ -55,11 +55,13 @@ class Recorder:
             history = np.array(allocation.objective_history, np.float64)
             self._emit("convergence", keys | {"iteration": np.arange(history.size), "objective": history})
 
-    def record_message(self, message: Message, bits: int, status: str, sent_ns: int, arrived_ns: int | None) -> None:
+    def record_message(
+        self, bits: MessageBits, message: Message, sent_ns: int, status: str, arrived_ns: int | None = None
+    ) -> None:
         if "messages" in self._tables:
-            row = {"kind": message.kind, "bs": message.bs, "slot": message.slot, "bits": bits, "status": status}
+            row = {"kind": message.kind, "bs": message.bs, "slot": message.slot, "bits": bits.of(message)}
             arrived_ms = None if arrived_ns is None else arrived_ns / NS_PER_MS
-            self._emit("messages", row | {"sent_ms": sent_ns / NS_PER_MS, "arrived_ms": arrived_ms})
+            self._emit("messages", row | {"status": status, "sent_ms": sent_ns / NS_PER_MS, "arrived_ms": arrived_ms})
 
     def record_file(self, file: File, until_ns: int) -> None:
         finished, spent_ms = file.delivered_bits == file.size_bits, (until_ns - file.arrived_ns) / NS_PER_MS

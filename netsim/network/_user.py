@@ -14,7 +14,7 @@ class User:
         self.clock, self.index, self.air, self.station = clock, index, air, station
 
     def report_csi(self) -> ProcessGenerator:
-        air, feed_back = self.air, self.station.hear_feedback
+        air, feed_back = self.air, self.station.heard.append
         while True:
             feed_back((yield air.next_sounding))
 

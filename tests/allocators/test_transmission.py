@@ -66,11 +66,12 @@ def test_the_interference_that_users_measure_equals_a_plain_loop_over_parts():
 def test_shares_join_into_the_parts_that_were_sent(senders):
     sent = streams(np.random.default_rng(0))
     kept = [(*row, {bs: beam for bs, beam in own.items() if bs in senders}) for *row, own in listed(sent)]
-    assert listed(joined([sent.sent_by(bs) for bs in senders], [7] * len(senders))) == [row for row in kept if row[-1]]
+    shares = [sent.shares(CELLS)[bs] for bs in senders]
+    assert listed(joined(shares, [7] * len(senders))) == [row for row in kept if row[-1]]
 
 
 def test_parts_of_different_decisions_do_not_add_as_amplitudes():
     sent = Transmission(np.array([0]), np.array([0]), np.array([[0, 1]]), np.ones((1, 2, 1), complex), np.zeros(1))
-    shares, channels, noise_w = [sent.sent_by(0), sent.sent_by(1)], np.ones((1, 2, 1, 1), complex), np.ones((1, 1))
+    shares, channels, noise_w = sent.shares(2), np.ones((1, 2, 1, 1), complex), np.ones((1, 1))
     assert stream_sinr(joined(shares, [5, 5]), channels, noise_w).tolist() == [4]
     assert stream_sinr(joined(shares, [5, 4]), channels, noise_w).tolist() == [0.5, 0.5]

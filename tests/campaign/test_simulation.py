@@ -5,6 +5,7 @@ import weakref
 import numpy as np
 import pandas as pd
 import pytest
+from campaign_kit import python
 from drops import ALL_TABLES, SMALL, Spy, by_slot
 from pairs import allocator_of, over_pairs, settings
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -173,3 +174,9 @@ def test_the_time_until_submit_is_the_allocators(monkeypatch):
             simulation.submit(silence(problem))
             now_s += 5
     assert simulation.results().slots.allocator_time_ms.tolist() == pytest.approx(range(24), abs=1e-6)
+
+
+def test_one_that_is_still_open_on_exit_ends_quietly(tmp_path):
+    script = "import netsim; netsim.left = netsim.Simulation({'network': {'users_per_cell': 2}}); next(netsim.left)"
+    ended = python("-c", script, cwd=tmp_path)
+    assert (ended.returncode, ended.stderr) == (0, "")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY, Cells
-from netsim.allocators._kernels._compile import compiled, subroutine
+from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import (
     LANES,
     abs2,
@@ -74,7 +74,7 @@ def _market(seats: int, count: int) -> _Market:
     )
 
 
-@compiled
+@compiled_once
 def _assign(cells: Cells, streams: Streams, market: _Market, greedy: bool) -> None:
     bands, groups, _, _ = streams.seats.shape
     chosen, price = market.matching.chosen, market.matching.price

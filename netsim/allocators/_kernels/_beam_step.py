@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY, Cells
-from netsim.allocators._kernels._compile import compiled, subroutine
+from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import (
     LANES,
     complexes,
@@ -46,7 +46,7 @@ def _workspace(bands: int, groups: int, count: int, antennas: int, lanes: int) -
     return tuple(empty_lanes(*shape) for shape in shapes)
 
 
-@compiled
+@compiled_once
 def _solve_beams(
     cells: Cells,
     streams: Streams,

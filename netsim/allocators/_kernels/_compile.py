@@ -42,6 +42,22 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel
 
 
+def compiled_once(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a step that is called often, only on arrays made in this folder, and so always with the same types.
+
+    It skips numba's look-up of those types, which takes a sixth of a step's time. Nothing then checks them.
+    """
+    kernel: Any = compiled(function)
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or kernel.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return call
+
+
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}

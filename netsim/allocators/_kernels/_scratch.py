@@ -12,6 +12,7 @@ class Scratch:
 
     def get(self, make: Callable[..., _Arrays], *shape: int) -> _Arrays:
         """`make(*shape)`, or what it gave last time if the shape is the same."""
-        if make not in self._kept or self._kept[make][0] != shape:
-            self._kept[make] = shape, make(*shape)
-        return self._kept[make][1]
+        kept = self._kept.get(make)
+        if kept is None or kept[0] != shape:
+            kept = self._kept[make] = shape, make(*shape)
+        return kept[1]
