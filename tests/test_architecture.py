@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import netsim
-from netsim.assembly._models import CHOICES
+from netsim.assembly._choose_models import CHOICES
 
 PACKAGE = Path(netsim.__file__).parent
 TREES = {path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
@@ -70,12 +70,19 @@ def test_the_models_and_the_processes_never_name_the_scenario():
 
 def test_a_models_name_stands_only_in_its_table_and_among_the_keys():
     """Analysis aside, which reads names from stored results."""
+    remedy = ": ask the model for a property, not the scenario for a name"
     for _, classes in CHOICES.values():
         home = {f"{model.__module__.removeprefix('netsim.').replace('.', '/')}.py" for model in classes.values()}
         for file, tree in TREES.items():
             named = [node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and node.value in classes]
             if part_of(file) != "analysis" and file != "scenario/_sections.py":
-                assert not set(named) - {"none"} or (file in home and len(named) == len(classes)), file
+                assert not set(named) - {"none"} or (file in home and len(named) == len(classes)), file + remedy
+
+
+def test_every_refusal_is_used():
+    refusals = {node.name for node in TREES["assembly/_refusals.py"].body if isinstance(node, ast.FunctionDef)}
+    used = {node.id for tree in TREES.values() for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    assert not refusals - used, "list these in checked_inputs"
 
 
 def test_only_the_recorder_fills_in_rows():

@@ -5,8 +5,8 @@ from operator import attrgetter
 
 import numpy as np
 
+from netsim.assembly._choose_models import CHOICES, KEY_OF_FIELD, Models, field_names
 from netsim.assembly._inputs import Inputs, needs_positions
-from netsim.assembly._models import CHOICES, KEY_OF_FIELD, Models, field_names
 from netsim.scenario._settings import Scenario
 
 _DEFAULTS = Scenario()

@@ -10,8 +10,8 @@ from netsim._random import RandomStreams, random_stream
 from netsim.allocators import Allocator, get_allocator
 from netsim.allocators._arrays import read_only
 from netsim.assembly._build_radio import build_channel, build_deployment
+from netsim.assembly._choose_models import filled
 from netsim.assembly._inputs import Inputs
-from netsim.assembly._models import filled
 from netsim.assembly._outline import latencies_ms, message_bits, outline_of, tables_of
 from netsim.network._air import Air
 from netsim.network._backhaul import Line, Link

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from netsim._model import Model, Size
-from netsim.assembly._models import Models, choose_models
+from netsim.assembly._choose_models import Models, choose_models
 from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, cell_corners
 from netsim.radio._layout import Layout, hexagonal_layout, unplaced_layout
 from netsim.radio._placement import covered_areas

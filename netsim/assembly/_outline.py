@@ -3,8 +3,8 @@
 import numpy as np
 
 from netsim._model import Outline
+from netsim.assembly._choose_models import filled
 from netsim.assembly._inputs import Inputs
-from netsim.assembly._models import filled
 from netsim.network._clock import to_ns
 from netsim.network._messages import MessageBits
 from netsim.radio._csi_error import CsiErrors

@@ -15,7 +15,7 @@ from netsim.campaign._identity._fingerprint import versions
 from netsim.campaign._study import Study
 from netsim.scenario._sweep import canonical, cells
 from netsim.scenario._toml import FILE_KEYS
-from netsim.store._columns import columns_entry, swept_entries, unknown_columns
+from netsim.store._conform import columns_entry, swept_entries, unknown_columns
 from netsim.store._layout import DropId
 from netsim.store._manifest import Manifest
 

@@ -10,7 +10,7 @@ from netsim.campaign._identity._fingerprint import versions
 from netsim.campaign._plan import Plan, make_plan
 from netsim.campaign._progress import Progress
 from netsim.campaign._study import Study
-from netsim.store._columns import is_current, key_types, renamings
+from netsim.store._conform import is_current, key_types, renamings
 from netsim.store._convert import convert, outdated_tables
 from netsim.store._layout import DropId, drops_in
 from netsim.store._manifest import MANIFEST, Manifest, read_manifest, write_manifest

@@ -15,7 +15,7 @@ from netsim.campaign._identity._fingerprint import Code, Simulator, code_of, mod
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
 from netsim.scenario._sweep import OPTION, Point, canonical, column_kind, expand
-from netsim.store._columns import swept_entries
+from netsim.store._conform import swept_entries
 
 MAX_DROPS = 1_000_000
 

@@ -11,8 +11,8 @@ import numpy as np
 from netsim.allocators._problem import Problem
 from netsim.allocators._registry import get_allocator, resolve
 from netsim.assembly._build_drop import build_drop
+from netsim.assembly._choose_models import CHOICES
 from netsim.assembly._inputs import load_inputs
-from netsim.assembly._models import CHOICES
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
 

@@ -12,6 +12,7 @@ from netsim.network._clock import NS_PER_MS
 
 class Traffic(Model, Protocol):
     endless: ClassVar[bool] = False  # whether users always have data, and so no files
+    load_key: ClassVar[str] = "the load"  # what to raise for more files
 
     def arrivals(self, user: int, rng: np.random.Generator) -> Iterator[tuple[float, int]]:
         """Each file's time in ms and its bits, in order of time. `rng` is the user's own."""
@@ -21,6 +22,13 @@ class Traffic(Model, Protocol):
 
     def memory_bytes(self, outline: Outline) -> float:
         return 100 * outline.size.users * self.mean_files(outline.slots * outline.tti_ms)  # under overload, all wait
+
+    def advice(self, outline: Outline) -> Iterator[str]:
+        if not self.endless and (files := self.mean_files((outline.slots - outline.warmup_slots) * outline.tti_ms)) < 1:
+            yield (
+                f"After the warm-up a user gets only {files:.2g} files on average, so many get none. "
+                f"Raise slots, or {self.load_key}."
+            )
 
 
 @dataclass(frozen=True)
@@ -38,6 +46,7 @@ class FullBuffer(Traffic):
 class Ftp3(Traffic):
     """Files of one size, in a Poisson process."""
 
+    load_key = "traffic.arrivals_per_s"
     file_kb: float
     arrivals_per_s: float
 
@@ -50,13 +59,6 @@ class Ftp3(Traffic):
 
     def mean_files(self, duration_ms: float) -> float:
         return self.arrivals_per_s * duration_ms / 1000
-
-    def advice(self, outline: Outline) -> Iterator[str]:
-        if (files := self.mean_files((outline.slots - outline.warmup_slots) * outline.tti_ms)) < 1:
-            yield (
-                f"After the warm-up a user gets only {files:.2g} files on average, so many get none. "
-                "Raise slots, or traffic.arrivals_per_s."
-            )
 
 
 TRAFFIC = {"full-buffer": FullBuffer, "ftp3": Ftp3}

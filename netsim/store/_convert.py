@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from netsim._errors import InputError, NetsimError
-from netsim.store._columns import Types, conform, sources, unknown_columns
+from netsim.store._conform import Types, conform, sources, unknown_columns
 from netsim.store._faults import damaged, sync_file, sync_names, writing
 from netsim.store._layout import MARKER, RECORD_KEY, DropId
 from netsim.store._manifest import MANIFEST

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from netsim._errors import InputError, NetsimWarning, hint
-from netsim.store._columns import conform, key_types, renamings, sources, swept_entries
+from netsim.store._conform import conform, key_types, renamings, sources, swept_entries
 from netsim.store._faults import damaged
 from netsim.store._layout import MARKER, DropId, drops_in
 from netsim.store._manifest import read_manifest

@@ -2,24 +2,63 @@ from dataclasses import dataclass, replace
 from typing import get_args
 
 import pytest
-from drops import SMALL
+from drops import ALL_TABLES, SMALL
 
 from netsim import Scenario, get_allocator
 from netsim.assembly._advice import advice
 from netsim.assembly._build_drop import build_drop
+from netsim.assembly._choose_models import CHOICES, KEY_OF_FIELD, field_names
 from netsim.assembly._footprint import memory_bytes
 from netsim.assembly._inputs import load_inputs
-from netsim.assembly._models import CHOICES, KEY_OF_FIELD
 from netsim.network._traffic import Traffic
 from netsim.scenario._explain import fields
+from netsim.store._schemas import COLUMNS
 
 FIELDS = dict(fields(Scenario))
+
+
+@dataclass
+class Counting:
+    inner: object
+
+    def allocate(self, problem):
+        return replace(self.inner.allocate(problem), metrics={"calls": 1})
 
 
 @pytest.mark.parametrize("kind", CHOICES)
 def test_a_scenario_allows_exactly_the_names_in_a_models_table(kind):
     key, classes = CHOICES[kind]
     assert set(get_args(FIELDS[key].annotation)) == classes.keys()
+
+
+@pytest.mark.parametrize("kind", CHOICES)
+def test_a_models_fields_are_scenario_keys(kind):
+    for model in CHOICES[kind][1].values():
+        assert not field_names(model) - KEY_OF_FIELD.keys(), "add these to scenario/_sections.py"
+
+
+def test_any_bursty_traffic_warns_of_users_with_no_file():
+    @dataclass(frozen=True)
+    class Rare(Traffic):
+        def mean_files(self, duration_ms):
+            return duration_ms / 64
+
+    scenario = Scenario().with_values(SMALL)  # 16 ms after the warm-up
+    usual = load_inputs(scenario)
+    rare = replace(usual, models=usual.models._replace(traffic=Rare()))
+    (added,) = set(advice(scenario, rare)) - set(advice(scenario, usual))
+    assert "only 0.25 files" in added
+
+
+def test_the_recorder_fills_in_every_declared_column():
+    values = SMALL | {"log.tables": ALL_TABLES, "traffic.model": "ftp3", "traffic.arrivals_per_s": 100}
+    scenario, filled = Scenario().with_values(values), {}
+
+    def emit(table, row):
+        filled[table] = set(row)
+
+    build_drop(scenario, load_inputs(scenario), 0, lambda: Counting(get_allocator("fp-hungarian")), emit).run()
+    assert filled == {table: set(columns) for table, columns in COLUMNS.items()}
 
 
 def test_no_two_sections_share_a_keys_name():

@@ -7,7 +7,7 @@ import pytest
 
 from netsim import InputError, NetsimError
 from netsim.store import _writer
-from netsim.store._columns import columns_entry
+from netsim.store._conform import columns_entry
 from netsim.store._layout import DropId
 from netsim.store._manifest import write_manifest
 from netsim.store._reader import Folder
