@@ -11,6 +11,7 @@ from netsim.assembly._build_drop import Drop
 from netsim.campaign._simulate import check_one_drop, in_memory
 from netsim.campaign._study import make_allocator
 from netsim.campaign._threads import one_thread
+from netsim.campaign._warm_up import warm_up
 from netsim.scenario._settings import ScenarioLike, as_scenario
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ class Simulation:
     Args:
         scenario: as for `simulate`. Its allocators are not run.
         drop: which drop. It has the same users and fading as that drop of `run`.
-        label: the `allocator` of the results. None takes that of the scenario's, or "stepped" if it lists several.
+        label: the `allocator` of the results. None takes that of the one that the scenario names, or else "stepped".
         relaxes_stream_limit: whether a BS may serve more users on a band than it has antennas. None allows it if
             the scenario's only allocator does.
 
@@ -51,7 +52,11 @@ class Simulation:
             )
         if relaxes_stream_limit is None:
             relaxes_stream_limit = not others and getattr(make_allocator(spec), "relaxes_stream_limit", False)
-        if others or label is not None:
+        if label is not None and not (isinstance(label, str) and label.strip()):
+            raise InputError(f"label = {label!r} should be some text")
+        for listed in settings.allocators:  # the caller's answers are likely to come from them
+            warm_up(settings, listed)
+        if others or label is not None or "allocators" not in settings.model_fields_set:
             stand_in = {"name": Simulation, "label": "stepped" if label is None else label}
             settings = settings.with_values({"allocators": stand_in})
         self.feedback: list[Feedback] = []
@@ -104,6 +109,8 @@ class Simulation:
             raise NetsimError("there is no problem to answer yet: call submit inside `for problem in simulation`")
         if not self._cloud.problem:
             raise NetsimError(f"the problem of slot {self._slot} has its answer: call submit once for each problem")
+        if not isinstance(allocation, Allocation):
+            raise NetsimError(f"submit takes a netsim.Allocation(beams=...), found {type(allocation).__name__}")
         self._cloud.submit(allocation)
 
     def results(self) -> "Results":

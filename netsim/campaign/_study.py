@@ -51,14 +51,16 @@ def prepare(scenario: Scenario) -> Study:
             raise InputError(f"the label {spec.label!a} is not valid Unicode text")
     factories = [resolve(spec.source) for spec in scenario.allocators]
     inputs: list[Inputs] = []
-    alike: dict[str, dict[str, None]] = {}
+    alike: dict[tuple[str, ...], dict[str, None]] = {}
     modules: dict[str, str] = {}
     tried: set[tuple[str, Any]] = set()
     for point in points:
         try:
             inputs.append(checked_inputs(point.scenario))
             for text in advice(point.scenario, inputs[-1]):
-                alike.setdefault(re.sub(r"\d[\d.]*", "", text), {})[text] = None
+                files = [str(table.path) for table in (inputs[-1].sites, inputs[-1].users) if table]
+                kind = re.sub(r"\d[\d.]*", "", text), *(file for file in files if file in text)
+                alike.setdefault(kind, {})[text] = None
             options = {key: value for key, value in point.values.items() if key.startswith(OPTION)}
             # Constructing an allocator can be slow, so points that cannot differ in the outcome share one try.
             case = canonical([options, point.scenario.backhaul.fallback_allocator]), inputs[-1].size
@@ -72,8 +74,10 @@ def prepare(scenario: Scenario) -> Study:
             if not point.values:
                 raise
             raise InputError(f"at the sweep point {point}: {error}") from None
-    kinds = {key: column_kind(key, [point.values[key] for point in points], factories) for key in scenario.sweep}
-    swept = swept_entries({"swept": {key: {"column": key.replace(".", "_"), "type": kinds[key]} for key in kinds}})
+    swept: dict[str, dict[str, str]] = {}
+    for key in scenario.sweep:  # one by one, so that an earlier key has the first choice of a name
+        column_type = column_kind(key, [point.values[key] for point in points], factories)
+        swept = swept_entries({"swept": swept | {key: {"column": key.replace(".", "_"), "type": column_type}}})
     code = {spec.label: code_of(spec.source) for spec in scenario.allocators}
     fallbacks = {
         name: code_of(name) for name in {point.scenario.backhaul.fallback_allocator for point in points} if name
@@ -82,7 +86,10 @@ def prepare(scenario: Scenario) -> Study:
     for part in (simulator, *code.values(), *fallbacks.values()):
         modules |= part["modules"]
     # Warnings that differ only in their numbers are given once, for the last point that has them.
-    once = [list(texts)[-1] + " Other sweep points are alike." * (len(texts) > 1) for texts in alike.values()]
+    once = [
+        f"{last.removesuffix('.')}. Other sweep points are alike." if others else last
+        for *others, last in alike.values()
+    ]
     return Study(scenario, points, inputs, swept, code, fallbacks, simulator, modules, once)
 
 

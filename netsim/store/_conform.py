@@ -22,7 +22,7 @@ def swept_entries(manifest: Manifest) -> dict[str, dict[str, str]]:
         name = entry["column"]
         while name in taken or (name != entry["column"] and name in used):
             name += _SUFFIX
-        used.add(name)
+        taken.add(name)
         entries[key] = entry | {"column": name}
     return entries
 

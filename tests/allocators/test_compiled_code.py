@@ -131,6 +131,19 @@ def test_scratch_memory_goes_with_its_allocator_and_stays_out_of_copies():
     assert left < 64 * 64 * 16 * 8 < kept  # one leakage matrix
 
 
+def test_a_subclass_keeps_its_own_state_through_use_and_copying():
+    class Mine(type(netsim.get_allocator("fp-hungarian"))):
+        __slots__ = ("share",)
+        __hash__ = None
+
+    allocator = Mine()
+    allocator.share, allocator._scratch = 2, "mine"
+    before = dict(vars(allocator))
+    allocator.allocate(network(0))
+    twin = copy.deepcopy(allocator)
+    assert (vars(allocator), vars(twin), twin.share) == (before, before, 2)
+
+
 def test_heavy_libraries_load_only_when_needed(tmp_path):
     code = """
 netsim.get_allocator("sqp"), netsim.get_allocator("zero-forcing").allocate(problem)

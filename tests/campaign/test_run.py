@@ -226,3 +226,21 @@ def test_a_swept_column_never_takes_the_name_of_a_tables_column(tmp_path):
     slots = run(tmp_path, {"allocators": [timed], "drops": 1, "sweep": sweep}).slots
     assert slots[["allocator_time_ms_swept", "seed"]].drop_duplicates().to_numpy().tolist() == [[7, 3]]
     assert slots["allocator_time_ms"].nunique() > 1
+
+
+def test_an_earlier_swept_key_has_the_first_choice_of_a_columns_name(tmp_path):
+    def timed(time_ms=0, time_ms_swept=0):
+        return netsim.get_allocator("matched-filter")
+
+    sweep = {"allocator.time_ms": [7], "allocator.time_ms_swept": [3]}
+    users = run(tmp_path, {"allocators": [timed], "drops": 1, "sweep": sweep}).users
+    assert users[["allocator_time_ms_swept", "allocator_time_ms_swept_swept"]].iloc[0].tolist() == [7, 3]
+
+
+def test_each_swept_file_gets_its_own_warning(tmp_path):
+    files = [tmp_path / "city1.csv", tmp_path / "city2.csv"]
+    for file in files:
+        file.write_text("x_m,y_m\n1,1\n500,0\n")
+    with pytest.warns(NetsimWarning) as caught:
+        run(tmp_path / "out", {"drops": 1, "sweep": {"network.users_file": files}})
+    assert [str(w.message).split(",")[0] for w in caught if "min_distance_m" in str(w.message)] == list(map(str, files))

@@ -16,6 +16,7 @@ from netsim import Allocation, InputError, NetsimError, Simulation
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")
 
 BUSY = SMALL | {"backhaul.latency_ms": 2, "link.adaptation": "olla", "traffic.model": "ftp3", "log.tables": ALL_TABLES}
+BUSY |= {"allocators": "fp-hungarian"}
 
 
 def silence(problem):
@@ -118,7 +119,7 @@ def test_misuse_is_named_and_costs_nothing():
         for problem in simulation:
             with pytest.raises(NetsimError, match=f"slot {problem.slot} has no answer"):
                 next(simulation)
-            with pytest.raises(NetsimError, match=rf"slot {problem.slot}\. allocate must return a netsim.Allocation"):
+            with pytest.raises(NetsimError, match=r"submit takes a netsim.Allocation.*found ndarray"):
                 simulation.submit(silence(problem).beams)
             with pytest.raises(NetsimError, match="power limit"):
                 simulation.submit(Allocation(beams=silence(problem).beams + 100, metrics={"refused": 1}))
@@ -147,7 +148,8 @@ def test_a_closed_simulation_neither_goes_on_nor_gives_part_of_a_drop():
         ({"allocators": {"name": "fp-plus", "runs_at": "bs"}}, {}, "'fp-plus' has runs_at = \"bs\""),
         ({"sweep.tti_ms": [1, 2]}, {}, "Simulation runs one drop"),
         ({}, {"drop": -1}, "drop = -1"),
-        ({}, {"label": 3}, "label"),
+        ({}, {"label": 3}, "label = 3 should be"),
+        ({}, {"label": ""}, "label = '' should be"),
         ({"backhaul.loss": [0, 1]}, {}, "7 sites"),
     ],
 )
@@ -161,6 +163,7 @@ def test_the_label_and_the_stream_limit_follow_the_scenario_unless_given():
     several = SMALL | {"allocators": [{"name": "fp-plus", "runs_at": "bs"}, "multicell-wmmse"]}
     assert set(stepped(SMALL | {"allocators": "multicell-wmmse"}, allocator).users.allocator) == {"multicell-wmmse"}
     assert set(stepped(several, allocator, relaxes_stream_limit=True).users.allocator) == {"stepped"}
+    assert set(stepped(SMALL, netsim.get_allocator("zero-forcing")).users.allocator) == {"stepped"}
     with pytest.raises(NetsimError, match=r"'mine'.*stream limit"):
         stepped(SMALL, allocator, label="mine")
 
@@ -174,6 +177,19 @@ def test_the_time_until_submit_is_the_allocators(monkeypatch):
             simulation.submit(silence(problem))
             now_s += 5
     assert simulation.results().slots.allocator_time_ms.tolist() == pytest.approx(range(24), abs=1e-6)
+
+
+def test_the_listed_allocator_is_loaded_before_the_first_problem_under_any_label(tmp_path):
+    script = """
+import netsim
+from numba.core import event
+with netsim.Simulation({"network": {"users_per_cell": 2}, "allocators": "fp-plus"}, label="mine") as simulation:
+    problem = next(simulation)
+    with event.install_recorder("numba:compiler_lock") as loads:
+        netsim.get_allocator("fp-plus").allocate(problem)
+print(len(loads.buffer))
+"""
+    assert python("-c", script, cwd=tmp_path).stdout.split() == ["0"]
 
 
 def test_one_that_is_still_open_on_exit_ends_quietly(tmp_path):

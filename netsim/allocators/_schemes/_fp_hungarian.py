@@ -7,6 +7,7 @@ from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._assignment import assign_optimally
 from netsim.allocators._kernels._beam_step import update_beams
 from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._scratch import scratch_of
 from netsim.allocators._kernels._streams import objective, start_streams, user_beams
 from netsim.allocators._options import choice
 from netsim.allocators._problem import Problem
@@ -32,9 +33,9 @@ class FpHungarian(Iterative):
         alone = cells.weights * np.log1p(cells.strength / antennas)
         rng = problem.rng if self.initial_beams == "random" else None
         streams = start_streams(cells, alone if self.start == "best" else -alone, antennas, rng)
-        history = [objective(cells, streams)]
+        history, scratch = [objective(cells, streams)], scratch_of(self)
         while not self.finished(history):
-            update_beams(cells, streams, self._scratch)  # Γ, Y and V
-            assign_optimally(cells, streams, self._scratch)  # U
+            update_beams(cells, streams, scratch)  # Γ, Y and V
+            assign_optimally(cells, streams, scratch)  # U
             history.append(objective(cells, streams))
         return Allocation(beams=user_beams(problem, cells, streams), objective_history=history)

@@ -4,6 +4,7 @@ from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._beam_step import update_beams
 from netsim.allocators._kernels._cells import arrange
 from netsim.allocators._kernels._on_off import best_subset
+from netsim.allocators._kernels._scratch import scratch_of
 from netsim.allocators._kernels._streams import objective, user_beams
 from netsim.allocators._kernels._user_search import UserSearch
 from netsim.allocators._problem import Problem
@@ -19,11 +20,11 @@ class FpPlus(Iterative):
     def allocate(self, problem: Problem) -> Allocation:
         cells = arrange(problem, with_error=True)
         best, search = best_subset(cells), UserSearch(cells)
-        history = [objective(cells, best)]
+        history, scratch = [objective(cells, best)], scratch_of(self)
         while not self.finished(history):
             found = search.step()
             if objective(cells, found) > history[-1]:
                 best = found
-            update_beams(cells, best, self._scratch)  # Γ, Y and V
+            update_beams(cells, best, scratch)  # Γ, Y and V
             history.append(objective(cells, best))
         return Allocation(beams=user_beams(problem, cells, best), objective_history=history)

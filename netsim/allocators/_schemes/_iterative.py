@@ -1,9 +1,5 @@
-"""What the iterative schemes share: their two options, the stopping rule and their scratch memory."""
+"""What the iterative schemes share: their two options and the stopping rule."""
 
-from functools import cached_property
-from typing import Any
-
-from netsim.allocators._kernels._scratch import Scratch
 from netsim.allocators._options import integer, number
 
 
@@ -13,14 +9,6 @@ class Iterative:
     def __init__(self, *, iterations: int = 15, tolerance: float = 0.0) -> None:
         self.iterations = integer("iterations", iterations, minimum=0)
         self.tolerance = number("tolerance", tolerance)
-
-    @cached_property
-    def _scratch(self) -> Scratch:
-        return Scratch()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy or a pickle leaves the scratch memory behind."""
-        return {name: value for name, value in vars(self).items() if name != "_scratch"}
 
     def finished(self, history: list[float]) -> bool:
         """`history` is the objective at the start and after each iteration so far."""

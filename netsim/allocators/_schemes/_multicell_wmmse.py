@@ -3,6 +3,7 @@
 from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._beam_step import update_beams
 from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._scratch import scratch_of
 from netsim.allocators._kernels._streams import objective, start_streams, user_beams
 from netsim.allocators._options import choice
 from netsim.allocators._problem import Problem
@@ -25,8 +26,8 @@ class MulticellWmmse(Iterative):
         cells = arrange(problem)
         rng = problem.rng if self.initial_beams == "random" else None
         streams = start_streams(cells, cells.strength, cells.strength.shape[2], rng)
-        history = [objective(cells, streams)]
+        history, scratch = [objective(cells, streams)], scratch_of(self)
         while not self.finished(history):
-            update_beams(cells, streams, self._scratch)
+            update_beams(cells, streams, scratch)
             history.append(objective(cells, streams))
         return Allocation(beams=user_beams(problem, cells, streams), objective_history=history)
