@@ -36,3 +36,4 @@ class Drop:
             for problem in problems:
                 assert self.cloud is not None
                 self.cloud.submit(self.cloud.scheduler.allocate(problem))
+                del problem  # or its channels would stay while the next one's are built

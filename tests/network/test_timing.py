@@ -1,6 +1,11 @@
+import weakref
+
 import numpy as np
 import pytest
 from drops import by_slot, drop, spied
+
+import netsim
+from netsim.network._csi_memory import CsiMemory
 
 
 @pytest.mark.parametrize(
@@ -93,3 +98,20 @@ def test_an_allocator_that_overruns_its_compute_time_misses_the_slot(monkeypatch
     assert results.bs_slots.query("bs == 0").source.tolist() == ["idle", "cloud"] * 12
     decisions = results.messages.query("kind == 'decision' and bs == 0").sort_values("slot")
     assert decisions.status[:4].tolist() == ["delivered", "late"] * 2
+
+
+def test_a_problem_is_freed_before_the_next_is_built(monkeypatch):
+    given, alive, view = [], [], CsiMemory.view
+
+    def counting_view(self, slot):
+        alive.append(sum(channels() is not None for channels in given))
+        return view(self, slot)
+
+    class Silent:
+        def allocate(self, problem):
+            given.append(weakref.ref(problem.channels))
+            return netsim.Allocation(beams=np.zeros(problem.channels[:, 0].shape))
+
+    monkeypatch.setattr(CsiMemory, "view", counting_view)
+    drop({}, Silent())
+    assert (len(given), max(alive)) == (24, 0)
