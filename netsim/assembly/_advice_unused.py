@@ -39,7 +39,7 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> dict[str
         (not has_cloud, _CLOUD_ONLY, "no allocator runs at the cloud"),
         (replayed, radio, "channel.file gives the channels"),
         (not needs_positions(scenario), (*_GRID, *_DROPPING, "min_distance_m"), "channel.file gives the channels"),
-        (not replayed, ("file_axes", "file_variable"), "there is no channel.file"),
+        (not replayed, ("file_axes", "file_variable", "file_gain_db"), "there is no channel.file"),
         (sites, ("sites",), "network.sites_file gives the sites"),
         (users, _DROPPING, "network.users_file gives the users"),
         (users and replayed, ("min_distance_m",), "network.users_file gives the users"),

@@ -48,7 +48,8 @@ def load_inputs(scenario: Scenario) -> Inputs:
     network, channel, models = scenario.network, scenario.channel, choose_models(scenario)
     sites = cached(read_sites, network.sites_file) if network.sites_file else None
     users = cached(read_users, network.users_file) if network.users_file else None
-    trace = cached(read_trace, channel.file, channel.file_variable, tuple(channel.file_axes)) if channel.file else None
+    array = channel.file_variable, tuple(channel.file_axes), channel.file_gain_db
+    trace = cached(read_trace, channel.file, *array) if channel.file else None
     tables = [table for table in (sites, users) if table]
     xy_m = positions_m(tables, allow_degrees=bool(sites) or not needs_positions(scenario)) if tables else []
 

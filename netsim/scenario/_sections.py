@@ -124,6 +124,9 @@ class Channel(Section):
         default=["slot", "band", "bs", "user", "antenna"], description="the axes of that array, in order"
     )
     file_variable: str | None = Field(default=None, description="its name, if the file holds several")
+    file_gain_db: float | None = Field(
+        default=None, ge=-300, le=300, description="added to every link of a file that has no path loss"
+    )
 
     @field_validator("file_axes")
     @classmethod

@@ -14,6 +14,7 @@ _EXAMPLES = {
     "channel.rician_k_db": 9.0,
     "channel.file": "channels.npy",
     "channel.file_variable": "h",
+    "channel.file_gain_db": -125.0,
     "csi.estimation_snr_db": 20.0,
     "csi.quantization_bits": 6,
     "csi.strongest_cells": 3,

@@ -69,7 +69,7 @@ CHANGES = {  # key: a value, and the settings under which it matters
 }
 # These choose what is run, read or written, and have tests of their own.
 ELSEWHERE = {"drops", "allocators", "sweep", "log.tables", "network.sites_file", "network.users_file"}
-ELSEWHERE |= {"channel.file", "channel.file_axes", "channel.file_variable"}
+ELSEWHERE |= {"channel.file", "channel.file_axes", "channel.file_variable", "channel.file_gain_db"}
 
 
 def test_every_key_is_listed():
