@@ -64,6 +64,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--accept-code-changes", action="store_true", help="add to the folder although netsim or an allocator changed"
     )
+    run.add_argument("--dry-run", action="store_true", help="check everything, say what was read, and write nothing")
     run.add_argument("--quiet", action="store_true", help="show no progress bar or notes")
     report = add("report", _report)
     report.add_argument("folder", metavar="DIR", help="a result folder")
@@ -86,6 +87,13 @@ def _run(options: argparse.Namespace) -> int:
         scenario = netsim.Scenario().with_values(values)
     else:
         scenario = netsim.Scenario.from_file(options.file, values)
+    if options.dry_run:
+        from netsim.campaign._dry_run import dry_run
+
+        print(
+            dry_run(scenario, options.out, options.jobs, options.scheduler, options.only, options.accept_code_changes)
+        )
+        return 0
     _import_for_good("netsim.campaign._run", "netsim.analysis._results")
     results = netsim.run(
         scenario,

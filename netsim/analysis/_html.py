@@ -14,7 +14,7 @@ from netsim.analysis._keys import grouped, key_of, scenario_fields, value_text
 from netsim.analysis._names import estimate_text, title_and_unit
 from netsim.analysis._statistics import INTERVAL
 from netsim.analysis._style import add_fonts
-from netsim.scenario._toml import flatten
+from netsim.scenario._toml import by_key
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,7 +92,7 @@ def figure(caption: str, ax: "Axes", description: str) -> str:
 def scenario_tables(scenario: Mapping[str, Any], swept: Mapping[str, list[Any]]) -> str:
     """First the keys that are swept or differ from their defaults, then, folded away, all of them."""
     changed, every = [], []
-    for key, value in flatten({name: part for name, part in scenario.items() if name != "sweep"}).items():
+    for key, value in by_key({name: part for name, part in scenario.items() if name != "sweep"}).items():
         if key in swept or key == "allocators":
             continue
         default, meaning = scenario_fields().get(key, (value, ""))

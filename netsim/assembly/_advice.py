@@ -17,7 +17,8 @@ _SETTLING_WINDOWS = 3  # leaves e^-3, or 5%, of the starting average
 def advice(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
     has_cloud = any(spec.runs_at == "cloud" for spec in scenario.allocators)
     outline = outline_of(scenario, inputs, at_cloud=has_cloud)
-    yield from inputs.trace.warnings if inputs.trace else ()
+    for file in (inputs.sites, inputs.users, inputs.trace):
+        yield from file.warnings if file else ()
     yield from doubtful_sites(scenario, inputs)
     yield from doubtful_users(scenario, inputs)
     for model in inputs.models_in_use:

@@ -19,6 +19,9 @@ def doubtful_sites(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
             f"{sites.path} has sectors, yet users join the nearest site even if it faces away from them;"
             ' set network.association to "strongest", or to "nearest" to confirm'
         )
+    if "tilt_deg" in sites.numbers and (omnidirectional or inputs.trace):
+        reason = "channel.file gives the channels" if inputs.trace else "no row has an azimuth and network.sectors is 1"
+        yield f"{sites.path}: column {sites.headings['tilt_deg']!r} has no effect, since {reason}"
 
 
 def doubtful_users(scenario: Scenario, inputs: Inputs) -> Iterator[str]:

@@ -31,7 +31,6 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
             inputs.users.column("height_m") if inputs.users else np.full(inputs.size.users, np.nan),
             stream,
             min_distance_m=network.min_distance_m,
-            tilt_deg=network.tilt_deg,
             column_elements=network.column_elements,
         )
     return deploy(
@@ -48,6 +47,6 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
 
 def build_channel(scenario: Scenario, inputs: Inputs, deployment: Deployment, drop: int) -> Channel:
     if inputs.trace:
-        return Replayed(partial(inputs.trace.slots_of, drop))
+        return Replayed(partial(inputs.trace.slots_of, drop), inputs.trace.amplitude)
     outline = outline_of(scenario, inputs, at_cloud=False)
     return inputs.models.fading.start(outline, deployment, partial(random_stream, scenario.seed, drop))

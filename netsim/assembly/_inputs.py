@@ -1,6 +1,6 @@
 """All that a sweep point needs besides its settings: its models, what its files hold, and its layout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,12 +10,14 @@ from netsim.assembly._choose_models import Models, choose_models
 from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, cell_corners
 from netsim.radio._layout import Layout, hexagonal_layout, unplaced_layout
 from netsim.radio._placement import covered_areas
-from netsim.scenario._files._csv_table import Table
 from netsim.scenario._files._file_cache import cached, sha256
-from netsim.scenario._files._positions import positions_m
-from netsim.scenario._files._sites_file import group_sites, read_sites
+from netsim.scenario._files._lists._formats import companions
+from netsim.scenario._files._lists._positions import positions_m
+from netsim.scenario._files._lists._request import Request
+from netsim.scenario._files._lists._sites_file import group_sites, read_sites
+from netsim.scenario._files._lists._table import Table
+from netsim.scenario._files._lists._users_file import read_users
 from netsim.scenario._files._trace import Trace, read_trace
-from netsim.scenario._files._users_file import read_users
 from netsim.scenario._settings import Scenario
 
 
@@ -33,6 +35,10 @@ class Inputs:
     trace: Trace | None
 
     @property
+    def lists(self) -> list[Table]:
+        return [table for table in (self.sites, self.users) if table]
+
+    @property
     def models_in_use(self) -> list[Model]:
         replaced = (self.models.fading, self.models.path_loss) if self.trace else ()
         return [model for model in self.models if model not in replaced]
@@ -43,17 +49,19 @@ def needs_positions(scenario: Scenario) -> bool:
     return not scenario.channel.file or scenario.network.association == "nearest"
 
 
-def load_inputs(scenario: Scenario) -> Inputs:
+def load_inputs(scenario: Scenario, *, merges_near: bool = False) -> Inputs:
     """Each file is checked on its own. Whether they fit the settings is left to `_refusals.py`."""
     network, channel, models = scenario.network, scenario.channel, choose_models(scenario)
-    sites = cached(read_sites, network.sites_file) if network.sites_file else None
-    users = cached(read_users, network.users_file) if network.users_file else None
+    sites, users = _lists(scenario, merges_near)
     array = channel.file_variable, tuple(channel.file_axes), channel.file_gain_db
     trace = cached(read_trace, channel.file, *array) if channel.file else None
     tables = [table for table in (sites, users) if table]
     xy_m = positions_m(tables, allow_degrees=bool(sites) or not needs_positions(scenario)) if tables else []
 
     layout, latency_ms = _layout(scenario, network.bs_height_m or models.path_loss.mast_m, sites, xy_m, trace)
+    if trace:  # its channels have the antennas in them
+        unknown = np.full(len(layout.site_of_bs), np.nan)
+        layout = replace(layout, height_m=unknown, tilt_deg=unknown)
     cells, areas = len(layout.site_of_bs), None
     if users:
         user_count = len(users.lines)
@@ -67,7 +75,7 @@ def load_inputs(scenario: Scenario) -> Inputs:
     return Inputs(
         size=Size(len(layout.site_xy_m), cells, user_count, network.antennas, scenario.radio.bands),
         models=models,
-        digests={key: cached(sha256, path) for key, path in (files | {"channel.file": channel.file}).items() if path},
+        digests={key: _digest(path) for key, path in (files | {"channel.file": channel.file}).items() if path},
         layout=layout,
         sites=sites,
         listed_latency_ms=latency_ms,
@@ -78,6 +86,22 @@ def load_inputs(scenario: Scenario) -> Inputs:
     )
 
 
+def _lists(scenario: Scenario, merges_near: bool) -> tuple[Table | None, Table | None]:
+    network, sites, users = scenario.network, None, None
+    if path := network.sites_file:
+        request = Request("sites", network.sites_columns or {}, network.sites_where or {}, network.crs, network.crop)
+        sites = cached(read_sites, path, replace(request, merges_near=merges_near), beside=companions(path).values())
+    if path := network.users_file:
+        request = Request("users", network.users_columns or {}, network.users_where or {}, network.crs, network.crop)
+        request = replace(request, site_frames=tuple(sites.positions if sites else ()))
+        users = cached(read_users, path, request, beside=companions(path).values())
+    return sites, users
+
+
+def _digest(path: str) -> str:
+    return "+".join(cached(sha256, part) for part in (path, *companions(path).values()))
+
+
 def _layout(
     scenario: Scenario, height_m: float, table: Table | None, xy_m: list[np.ndarray], trace: Trace | None
 ) -> tuple[Layout, np.ndarray]:
@@ -85,12 +109,13 @@ def _layout(
     network, power_dbm = scenario.network, scenario.radio.tx_power_dbm
     if table:
         sectors_deg = SECTOR_AZIMUTHS_DEG if network.sectors == 3 else None
-        sites = group_sites(table, xy_m[0], sectors_deg, keep_order=bool(trace))
+        sites = group_sites(table, sectors_deg, keep_order=bool(trace))
         layout = Layout(
             site_xy_m=xy_m[0][sites.first_rows],
             site_of_bs=sites.site_of_bs,
             azimuth_deg=sites.azimuth_deg,
             height_m=table.column("height_m", height_m)[sites.row_of_bs],
+            tilt_deg=table.column("tilt_deg", network.tilt_deg)[sites.row_of_bs],
             power_dbm=table.column("tx_power_dbm", power_dbm)[sites.row_of_bs],
             site_names=table.names and [table.names[row] for row in sites.first_rows],
         )
@@ -104,6 +129,7 @@ def _layout(
             isd_m=network.isd_m,
             wraparound=network.wraparound,
             height_m=height_m,
+            tilt_deg=network.tilt_deg,
             power_dbm=power_dbm,
         )
     return layout, np.full(len(layout.site_xy_m), np.nan)

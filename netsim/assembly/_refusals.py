@@ -12,6 +12,7 @@ from netsim.assembly._outline import outline_of
 from netsim.radio._placement import PLACEMENTS
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._explain import show
+from netsim.scenario._files._lists._request import line
 from netsim.scenario._settings import Scenario
 
 MAX_COEFFICIENTS = 2**31
@@ -20,7 +21,12 @@ SIZE_KEYS = "radio.bands, network.sites, network.sectors, network.users_per_cell
 
 def checked_inputs(scenario: Scenario) -> Inputs:
     inputs = load_inputs(scenario)
-    for check in (_check_room, _check_trace, _check_backhaul, _check_size):
+    try:
+        _check_room(scenario, inputs)
+    except InputError:  # rows a few metres apart were not meant as sites of their own, then
+        inputs = load_inputs(scenario, merges_near=True)
+        _check_room(scenario, inputs)
+    for check in (_check_trace, _check_backhaul, _check_size):
         check(scenario, inputs)
     return inputs
 
@@ -29,7 +35,12 @@ def _check_room(scenario: Scenario, inputs: Inputs) -> None:
     """A trial with one user a cell, so that sites with no room between them are refused now."""
     if inputs.sites and inputs.areas:
         network = scenario.network
-        PLACEMENTS[network.placement](np.random.default_rng(0), inputs.layout, inputs.areas, 1, network.min_distance_m)
+        place = PLACEMENTS[network.placement]
+        try:
+            place(np.random.default_rng(0), inputs.layout, inputs.areas, 1, network.min_distance_m)
+        except InputError as error:
+            way_on = f". Or, to let cells be empty, {line('placement', 'uniform')}" * (network.placement != "uniform")
+            raise InputError(f"{error}{way_on}") from None
 
 
 def _check_trace(scenario: Scenario, inputs: Inputs) -> None:
@@ -50,6 +61,7 @@ def _check_trace(scenario: Scenario, inputs: Inputs) -> None:
             raise InputError(
                 f"{trace.describe()} has {trace.lengths[axis]} along {axis!r}, but {source};"
                 " change that, or channel.file_axes"
+                + "".join(f"\n{text}" for table in inputs.lists for text in table.warnings)  # of rows left out
             )
     if 1 < trace.lengths["slot"] < scenario.slots:
         raise InputError(

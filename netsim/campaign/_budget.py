@@ -2,7 +2,7 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from netsim.assembly._footprint import disk_bytes, memory_bytes
 from netsim.assembly._refusals import check_memory
@@ -13,10 +13,16 @@ from netsim.campaign._resources import check_disk, jobs_that_fit, memory_limit
 from netsim.store._layout import DropId
 
 
-def budget(plan: Plan, missing: list[DropId], folder: Path, jobs: int | None, client: Any) -> int:
-    """Refuse what cannot be run, and return the number of local jobs."""
+class Needs(NamedTuple):
+    jobs: int  # on this machine
+    memory_bytes: float  # of the heaviest drop
+    disk_bytes: float
+
+
+def budget(plan: Plan, missing: list[DropId], folder: Path, jobs: int | None, client: Any) -> Needs:
+    """Refuse what cannot be run."""
     if not missing:
-        return 1
+        return Needs(1, 0, 0)
     counts = Counter(plan.points[drop.point] for drop in missing)
     points = [(plan.study.points[place].scenario, plan.study.inputs[place]) for place in counts]
     heaviest = max(points, key=lambda point: memory_bytes(*point))
@@ -33,7 +39,7 @@ def budget(plan: Plan, missing: list[DropId], folder: Path, jobs: int | None, cl
     if client or local > 1:
         for drop in {drop.allocator: drop for drop in missing}.values():
             task_of(plan, drop, "").pickled()
-    return local
+    return Needs(local, memory_bytes(*heaviest), sum(needed.values()))
 
 
 def _usable_cores() -> int:

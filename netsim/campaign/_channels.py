@@ -16,7 +16,7 @@ class SentChannels:
 
     def future_for(self, trace: Trace, slots: int, drop: int) -> Any:
         """A Dask future of the drop's pickled `Trace`."""
-        name = (trace.path, trace.variable, trace.axes, min(slots, trace.lengths["slot"]))
+        name = (trace.path, trace.variable, trace.axes, trace.gain_db, min(slots, trace.lengths["slot"]))
         part = drop if "drop" in trace.axes else 0
         sent_part, future = self._sent.get(name, (None, None))
         if future is None or sent_part != part or future.status == "error":  # Dask also blames it for workers that died

@@ -9,7 +9,7 @@ from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._explain import fields
 from netsim.scenario._settings import Scenario
 from netsim.scenario._sweep import OPTION
-from netsim.scenario._toml import flatten
+from netsim.scenario._toml import by_key
 from netsim.store._manifest import Manifest
 
 EXTENSIBLE = ("drops", "allocators", "sweep")
@@ -30,7 +30,7 @@ def settings_of(scenario: Scenario) -> dict[str, Any]:
 
 def base_settings(manifest: Manifest) -> dict[str, Any]:
     """By dotted key. A point's entry holds only the settings that are swept or differ from these."""
-    return flatten({key: value for key, value in manifest["scenario"].items() if key not in EXTENSIBLE})
+    return by_key({key: value for key, value in manifest["scenario"].items() if key not in EXTENSIBLE})
 
 
 def allocator_entry(study: Study, spec: AllocatorSpec) -> dict[str, Any]:

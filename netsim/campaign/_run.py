@@ -57,10 +57,10 @@ def run(
         InputError: before any work, if something cannot be used or differs from what the folder holds.
         NetsimError: if results cannot be written, or, once the others have finished, if a drop failed.
     """
-    _check_arguments(out, jobs, scheduler, only)
+    check_arguments(out, jobs, scheduler, only)
     study = prepare(as_scenario(scenario))
     notes = Progress(progress)
-    folder = Path("runs" if out is None else out).expanduser().absolute()
+    folder = folder_of(out)
     with stoppable() as check_stop, ExitStack() as stack:
         client = None if scheduler is None or only else stack.enter_context(connect(scheduler))
         if out is not None:
@@ -77,8 +77,10 @@ def run(
             check_held()
 
         stock = take_stock(study, folder, only, accept_code_changes)
-        jobs = budget(stock.plan, stock.missing, folder, jobs, client)
+        jobs = budget(stock.plan, stock.missing, folder, jobs, client).jobs
         announce(stock, folder, notes)
+        for note in study.notes:
+            notes.say(f"Note: {note}.")
         for advice in study.advice:
             warnings.warn(advice, NetsimWarning, stacklevel=2)
         if not stock.leave_alone:
@@ -94,7 +96,7 @@ def run(
     return load(folder)
 
 
-def _check_arguments(out: Any, jobs: Any, scheduler: Any, only: Any) -> None:
+def check_arguments(out: Any, jobs: Any, scheduler: Any, only: Any) -> None:
     if not (out is None or (isinstance(out, str | os.PathLike) and os.fspath(out) and "\0" not in str(out))):
         raise InputError(f"out = {out!r} should be the path of a folder")
     if jobs is not None and (isinstance(jobs, bool) or not isinstance(jobs, Integral) or int(jobs) < 1):
@@ -103,6 +105,11 @@ def _check_arguments(out: Any, jobs: Any, scheduler: Any, only: Any) -> None:
         raise InputError("give jobs or scheduler, not both: a cluster's workers set how many drops run at once")
     if only is not None and DropId.parse(str(only)) is None:
         raise InputError(f"only = {only!r} should name a drop, such as {DropId(0, 0, 7).name}")
+
+
+def folder_of(out: str | os.PathLike[str] | None) -> Path:
+    """The result folder, or the one that a new result folder goes in."""
+    return Path("runs" if out is None else out).expanduser().absolute()
 
 
 def _new_folder(parent: Path) -> Path:

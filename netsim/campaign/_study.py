@@ -37,6 +37,11 @@ class Study:
     """Checksums of all that a drop may run: the simulator, the allocators, their options and the fallbacks."""
     advice: list[str]
 
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed in reading its files."""
+        return list(dict.fromkeys(note for inputs in self.inputs for table in inputs.lists for note in table.notes))
+
 
 def prepare(scenario: Scenario) -> Study:
     points = expand(scenario)
@@ -58,7 +63,7 @@ def prepare(scenario: Scenario) -> Study:
         try:
             inputs.append(checked_inputs(point.scenario))
             for text in advice(point.scenario, inputs[-1]):
-                files = [str(table.path) for table in (inputs[-1].sites, inputs[-1].users) if table]
+                files = [table.path for table in inputs[-1].lists]
                 kind = re.sub(r"\d[\d.]*", "", text), *(file for file in files if file in text)
                 alike.setdefault(kind, {})[text] = None
             options = {key: value for key, value in point.values.items() if key.startswith(OPTION)}

@@ -92,6 +92,8 @@ class Recorder:
             "tx_power_dbm": decibels(deployment.power_w) + 30,
             "latency_ms": latency_ms[site],
             "bandwidth_mhz": outline.size.bands * outline.bandwidth_mhz,
+            "height_m": layout.height_m,
+            "tilt_deg": np.where(np.isnan(layout.azimuth_deg), np.nan, layout.tilt_deg),
         }
         users = {
             "user": self._users,

@@ -8,7 +8,7 @@ def element_gain_db(off_boresight_deg: np.ndarray, below_horizon_deg: np.ndarray
     return 8 - np.minimum(12 * (off_boresight_deg / 65) ** 2 + 12 * (below_horizon_deg / 65) ** 2, 30)
 
 
-def column_gain(below_horizon_deg: np.ndarray, tilt_deg: float, elements: int) -> np.ndarray:
+def column_gain(below_horizon_deg: np.ndarray, tilt_deg: np.ndarray | float, elements: int) -> np.ndarray:
     """Linear gain of a half-wavelength column with unit-norm weights: `elements` in the direction of the tilt."""
     phase = np.pi * (np.sin(np.radians(below_horizon_deg)) - np.sin(np.radians(tilt_deg)))
     return abs(np.polyval(np.ones(elements), np.exp(1j * phase))) ** 2 / elements

@@ -21,16 +21,22 @@ def _read_only(channels: np.ndarray) -> np.ndarray:
 
 
 class Replayed:
-    """Channels given as [slot, band, bs, user, antenna]. A single slot stands for all."""
+    """Channels given as [slot, band, bs, user, antenna]. A single slot stands for all.
 
-    def __init__(self, open_slots: Callable[[], np.ndarray]) -> None:
-        self._open_slots, self._slots = open_slots, open_slots()
+    Each slot is scaled by `amplitude` once it is widened, so that a narrow type cannot underflow.
+    """
+
+    def __init__(self, open_slots: Callable[[], np.ndarray], amplitude: float = 1.0) -> None:
+        self._open_slots, self._slots, self._amplitude = open_slots, open_slots(), amplitude
         self._slots_per_mapping = max(1, _MAPPED_BYTES // self._slots[0].nbytes)
 
     def at(self, slot: int) -> np.ndarray:
         if slot % self._slots_per_mapping == 0:  # a fresh mapping gives back the pages of the slots already read
             self._slots = self._open_slots()
-        return _read_only(np.array(self._slots[slot if len(self._slots) > 1 else 0], np.complex128, order="C"))
+        channels = np.array(self._slots[slot if len(self._slots) > 1 else 0], np.complex128, order="C")
+        if self._amplitude != 1:
+            channels *= self._amplitude
+        return _read_only(channels)
 
 
 class Scattered:

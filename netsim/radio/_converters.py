@@ -10,20 +10,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
+from netsim.radio._lookalikes import check_deepmimo, check_sionna
+from netsim.radio._resampling import per_tti
 
 
-def from_sionna(response: ArrayLike, *, rx_antenna: int | None = None) -> np.ndarray:
+def from_sionna(
+    response: ArrayLike,
+    *,
+    rx_antenna: int | None = None,
+    time_step_ms: float | None = None,
+    tti_ms: float | None = None,
+) -> np.ndarray:
     """Convert a frequency response of Sionna, computed without normalisation so that it includes path loss.
 
     `response` is [rx, rx_ant, tx, tx_ant, time, frequency], as from Sionna RT's `Paths.cfr` (a complex array, or its
     tuple of real and imaginary parts), and gives [slot, band, bs, user, antenna]. Sionna PHY's leading batch axis
-    becomes a leading drop axis. Each time step is a slot and each frequency a band. Users have one antenna: if
-    receivers have several, `rx_antenna` picks one.
+    becomes a leading drop axis. Each frequency is a band. Users have one antenna: if receivers have several,
+    `rx_antenna` picks one.
+
+    Time steps `time_step_ms` apart are resampled to slots `tti_ms` apart. `GenerateOFDMChannel` steps by an OFDM
+    symbol, and `Paths.cfr` by 1 / `sampling_frequency`. Without the two, each step is a slot, with a warning.
     """
     if isinstance(response, tuple) and len(response) == 2:
         real, imaginary = (_numbers(part, "response") for part in response)
         if real.shape != imaginary.shape or np.iscomplexobj(real):
-            raise InputError("response is a pair, but not the real and imaginary parts that Paths.cfr returns")
+            raise InputError(
+                "response is a pair, but not the real and imaginary parts that Paths.cfr returns. If it is an impulse"
+                " response (a, tau), use Paths.cfr or cir_to_ofdm_channel"
+            )
         response = real + 1j * imaginary
     array = _numbers(response, "response")
     if array.ndim not in (6, 7):
@@ -31,11 +45,19 @@ def from_sionna(response: ArrayLike, *, rx_antenna: int | None = None) -> np.nda
             f"response has the shape {array.shape}, but should be [rx, rx_ant, tx, tx_ant, time, frequency],"
             " perhaps after a batch axis"
         )
-    return _conjugate(np.einsum("...ubasf->...sfbua", _one_antenna(array, -5, rx_antenna)))
+    steps = np.einsum("...ubasf->...sfbua", _one_antenna(array, -5, rx_antenna))
+    check_sionna(steps)
+    call = "call Paths.cfr, or the channel model, with sampling_frequency = 1000 / tti_ms and a step for each slot"
+    return _conjugate(per_tti(steps, time_step_ms, tti_ms, call))
 
 
 def from_deepmimo(
-    channels: ArrayLike | Sequence[ArrayLike], *, subcarriers: int, rx_antenna: int | None = None
+    channels: ArrayLike | Sequence[ArrayLike],
+    *,
+    subcarriers: int,
+    rx_antenna: int | None = None,
+    time_step_ms: float | None = None,
+    tti_ms: float | None = None,
 ) -> np.ndarray:
     """Convert frequency-domain channels of DeepMIMO v4 to [slot, band, bs, user, antenna].
 
@@ -43,9 +65,18 @@ def from_deepmimo(
     one BS's array with no time axis may be given alone. `subcarriers` is the total of the OFDM grid
     (`ofdm.subcarriers`, 512 by default), not the number selected: DeepMIMO divides by its square root, which is undone
     here. Each selected subcarrier is a band. Users have one antenna: if receivers have several, `rx_antenna` picks one.
+
+    Time steps `time_step_ms` apart are resampled to slots `tti_ms` apart. `num_timestamps` steps by an OFDM symbol,
+    `ofdm.subcarriers / ofdm.bandwidth` seconds. Without the two, each step is a slot, with a warning.
     """
     listed = isinstance(channels, list | tuple)
-    arrays = [_numbers(each, "channels") for each in (channels if isinstance(channels, list | tuple) else [channels])]
+    entries = channels if isinstance(channels, list | tuple) else [channels]
+    if any(isinstance(each, list | tuple) and each and getattr(each[0], "ndim", 0) >= 4 for each in entries):
+        raise InputError(
+            "channels is a list of lists of arrays, like a dynamic dataset's snapshots, but should have one array for"
+            " each BS, with time last: [np.stack(each, axis=-1) for each in zip(*channels)]"
+        )
+    arrays = [_numbers(each, "channels") for each in entries]
     shapes = [array.shape for array in arrays]
     if len(set(shapes)) != 1 or len(shapes[0]) not in ((4, 5) if listed else (4,)):
         raise InputError(
@@ -60,7 +91,10 @@ def from_deepmimo(
     stacked = np.stack(
         [_one_antenna(array if array.ndim == 5 else array[..., None], 1, rx_antenna) for array in arrays]
     )
-    return _conjugate(np.einsum("buafs->sfbua", stacked) * int(subcarriers) ** 0.5)
+    steps = np.einsum("buafs->sfbua", stacked)
+    check_deepmimo(steps)
+    call = "call compute_channels with times = np.arange(slots) * tti_ms / 1000"
+    return _conjugate(per_tti(steps, time_step_ms, tti_ms, call) * int(subcarriers) ** 0.5)
 
 
 def _numbers(values: object, name: str) -> np.ndarray:

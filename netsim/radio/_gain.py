@@ -50,7 +50,6 @@ def draw_gain(
     stream: RandomStreams,
     *,
     min_distance_m: float,
-    tilt_deg: float,
     column_elements: int,
 ) -> np.ndarray:
     """Linear power gain [bs, user]."""
@@ -63,5 +62,5 @@ def draw_gain(
     sectors = ~np.isnan(layout.azimuth_deg)
     below_horizon_deg = np.degrees(np.arctan2(mast_m[sectors] - user_height_m, distance_m[sectors]))
     gain[sectors] *= 10 ** (element_gain_db(geometry.off_boresight_deg[sectors], below_horizon_deg) / 10)
-    gain[sectors] *= column_gain(below_horizon_deg, tilt_deg, column_elements)
+    gain[sectors] *= column_gain(below_horizon_deg, layout.tilt_deg[sectors, None], column_elements)
     return gain

@@ -22,6 +22,7 @@ class Layout:
     site_of_bs: np.ndarray  # [bs]
     azimuth_deg: np.ndarray  # [bs], clockwise from north; NaN if omnidirectional
     height_m: np.ndarray  # [bs]
+    tilt_deg: np.ndarray  # [bs], below the horizon; it acts on sectors only
     power_dbm: np.ndarray  # [bs], on each band
     site_names: list[str] | None = None
     wraparound_isd_m: float | None = None  # the spacing of a hexagonal layout that wraps around
@@ -40,13 +41,14 @@ class Layout:
 
 
 def hexagonal_layout(
-    *, sites: int, sectors: int, isd_m: float, wraparound: bool, height_m: float, power_dbm: float
+    *, sites: int, sectors: int, isd_m: float, wraparound: bool, height_m: float, tilt_deg: float, power_dbm: float
 ) -> Layout:
     return Layout(
         site_xy_m=hexagonal_sites(sites, isd_m),
         site_of_bs=np.repeat(np.arange(sites), sectors),
         azimuth_deg=np.tile(SECTOR_AZIMUTHS_DEG if sectors == 3 else np.nan, sites),
         height_m=np.full(sites * sectors, height_m),
+        tilt_deg=np.full(sites * sectors, tilt_deg),
         power_dbm=np.full(sites * sectors, power_dbm),
         wraparound_isd_m=isd_m if wraparound else None,
     )
@@ -60,6 +62,7 @@ def unplaced_layout(*, cells: int, sectors: int, power_dbm: float) -> Layout:
         site_of_bs=site_of_bs,
         azimuth_deg=unknown,
         height_m=unknown,
+        tilt_deg=unknown,
         power_dbm=np.full(cells, power_dbm),
     )
 

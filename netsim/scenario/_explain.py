@@ -26,11 +26,20 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     return "\n".join(_line(problem, model) for problem in problems)
 
 
+def as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{k if re.fullmatch('[A-Za-z0-9_-]+', k) else as_toml(k)} = {as_toml(v)}" for k, v in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=repr).replace("\x7f", "\\u007f")
+
+
 def show(value: Any) -> str:
     """A value much as TOML writes it, cut to a line."""
     try:
-        text = json.dumps(value, ensure_ascii=False, default=repr)
-    except (TypeError, ValueError):
+        text = as_toml(value)
+    except (TypeError, ValueError, RecursionError):
         text = repr(value)
     return text if len(text) <= 120 else text[:117] + "..."
 

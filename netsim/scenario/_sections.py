@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator, field_validator, model_validator
 from pydantic import ValidatorFunctionWrapHandler as Handler
 
+from netsim.scenario._table_keys import Columns, Crop, Where
+
 MAX_DELAY_MS = 10_000.0
 OptionalTable = Literal["user_slots", "bs_slots", "allocator_metrics", "convergence", "streams", "messages"]
 FilePath = Annotated[str, Field(min_length=1), AfterValidator(lambda path: os.path.abspath(os.path.expanduser(path)))]
@@ -30,8 +32,14 @@ class Section(BaseModel):
 
 
 class Network(Section):
-    sites_file: FilePath | None = Field(default=None, description="CSV of sites, in place of the hexagonal layout")
-    users_file: FilePath | None = Field(default=None, description="CSV of users, in place of random ones")
+    sites_file: FilePath | None = Field(default=None, description="list of sites, in place of the hexagonal layout")
+    users_file: FilePath | None = Field(default=None, description="list of users, in place of random ones")
+    sites_columns: Columns | None = Field(default=None, description="which column holds what, by heading or number")
+    users_columns: Columns | None = Field(default=None, description="likewise, of the users file")
+    sites_where: Where | None = Field(default=None, description="keep the rows with this value, or one of a list")
+    users_where: Where | None = Field(default=None, description="likewise, of the users file")
+    crs: str | None = Field(default=None, min_length=1, description="map projection of x and y in those files")
+    crop: Crop | None = Field(default=None, description="keep their rows in this circle")
     sites: int = Field(default=7, ge=1, le=1261, description="hexagonal layout: 1, 7, 19, 37, ...")
     sectors: Literal[1, 3] = Field(default=1, description="BSs on each site; 3 brings the TR 38.901 antenna")
     isd_m: float = Field(default=2000.0, ge=1, le=1e6, description="distance between sites")

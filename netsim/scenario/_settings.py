@@ -10,6 +10,7 @@ from netsim._errors import InputError
 from netsim.scenario._allocator_spec import AllocatorSpec, parse_allocator
 from netsim.scenario._explain import explain
 from netsim.scenario._sections import Backhaul, Channel, Cloud, Csi, Link, Log, Network, Radio, Section, Traffic
+from netsim.scenario._table_keys import TABLE_KEYS
 from netsim.scenario._toml import MAX_NESTING, flatten, read_settings
 
 _Allocator = Annotated[
@@ -156,6 +157,12 @@ def _with(settings: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
             tables = [entry if isinstance(entry, Mapping) else {"name": entry} for entry in entries]
             settings["allocators"] = [{**table, name: value} for table in tables]
         elif isinstance(table := settings.get(section, {}), dict):
+            outer, _, entry = name.partition(".")
+            if entry and f"{section}.{outer}" in TABLE_KEYS:
+                if f"{section}.{outer}" in swept:
+                    raise InputError(f"{key} cannot be set, since {section}.{outer} is swept; set it as a whole")
+                known = table.get(outer)
+                name, value = outer, {**(known if isinstance(known, dict) else {}), entry.strip('"'): value}
             settings[section] = {**(flatten(table) if section == "sweep" else table), name.strip('"'): value}
         else:
             raise InputError(f"{key} cannot be set, since {section} = {table!r} is not a section")

@@ -15,6 +15,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from netsim._errors import InputError, hint
 from netsim.scenario._explain import fields, show
 from netsim.scenario._settings import Scenario
+from netsim.scenario._table_keys import TABLE_KEYS
 from netsim.scenario._toml import FILE_KEYS
 
 MAX_POINTS = 10_000
@@ -110,6 +111,8 @@ def cells(key: str, values: list[Any], kind: str) -> list[Any]:
 def _check_key(key: str, values: list[Any]) -> None:
     if key in _NOT_SWEPT:
         raise InputError(f"{key} cannot be swept: {_NOT_SWEPT[key]}")
+    if (table := key.rpartition(".")[0]) in TABLE_KEYS:
+        raise InputError(f'{key} cannot be swept alone: list whole tables, as "{table}" = [{{...}}, {{...}}]')
     known = [name for name, _ in fields(Scenario) if name not in _NOT_SWEPT]
     if key not in known and not (key.startswith(OPTION) and key.removeprefix(OPTION).isidentifier()):
         leaf = key.rpartition(".")[2]

@@ -4,12 +4,18 @@ from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from netsim.scenario._explain import fields, show
+from netsim.scenario._explain import as_toml, fields
 from netsim.scenario._settings import Scenario
 
 _EXAMPLES = {
     "network.sites_file": "sites.csv",
     "network.users_file": "users.csv",
+    "network.sites_columns": {"height_m": "z"},
+    "network.users_columns": {"x_m": 1, "y_m": 2},
+    "network.sites_where": {"earfcn": 1300},
+    "network.users_where": {"floor": [0, 1]},
+    "network.crs": "EPSG:3857",
+    "network.crop": {"latitude": 52.5, "longitude": -1.9, "radius_km": 3},
     "network.bs_height_m": 25.0,
     "channel.rician_k_db": 9.0,
     "channel.file": "channels.npy",
@@ -44,7 +50,7 @@ def template() -> str:
             lines += ["", f"[{section}]"]
             current = section
         value = defaults[section][name] if section else defaults[name]
-        setting = f"{name} = {show(_EXAMPLES[key] if value is None else value)}"
+        setting = f"{name} = {as_toml(_EXAMPLES[key] if value is None else value)}"
         if value is None or field.default_factory:
             setting = f"# {setting}"
         lines.append(f"{setting:<30} # {field.description}{_choices(field)}")

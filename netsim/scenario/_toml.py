@@ -51,6 +51,14 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def by_key(sections: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's settings by dotted key. A key whose own value is a table keeps it whole."""
+    settings: dict[str, Any] = {}
+    for name, part in sections.items():
+        settings |= {f"{name}.{key}": value for key, value in part.items()} if isinstance(part, dict) else {name: part}
+    return settings
+
+
 def _parse(text: str) -> dict[str, Any]:
     too_deep = ValueError(f"it is nested more than {MAX_NESTING} deep")
     if re.search(rf"^[ \t\[]*(?:[\w\"'-]+ *\. *){{{MAX_NESTING}}}", text, re.MULTILINE):  # slow to parse
@@ -74,6 +82,8 @@ def _value(text: str) -> Any:
     except ValueError as error:
         if re.fullmatch(r"\[[^\[\]{}]*\]", text):  # the shell ate the quotes of ["a", "b"]
             return [_value(word.strip()) for word in text[1:-1].split(",") if word.strip()]
+        if re.fullmatch(r"\{[^{}\"']*=[^{}\"']*\}", text):  # or those of {a = "b"}
+            return dict(map(parse_assignment, re.findall(r"(?:\[[^\]]*\]|[^,])+", text[1:-1])))
         if text[0] in "[{\"'":
             raise InputError(f"--set value {text[:80]} is not valid TOML: {error}") from None
         return float(text) if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", text) else text

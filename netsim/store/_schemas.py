@@ -27,6 +27,8 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "tx_power_dbm": _FLOAT,
         "latency_ms": _FLOAT,
         "bandwidth_mhz": _FLOAT,
+        "height_m": _FLOAT,
+        "tilt_deg": _FLOAT,
     },
     "slots": {
         "slot": _INT,

@@ -1,17 +1,22 @@
 import io
+import os
 import pickle
+import re
+import tracemalloc
 import zipfile
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from radio_cases import channels, users_at, written
+from radio_cases import channels, inputs_of, users_at, written
 from scipy.io import savemat
 
 import netsim
 from netsim import InputError, NetsimWarning, Scenario
 from netsim.assembly._build_radio import build_channel, build_deployment
 from netsim.assembly._refusals import checked_inputs
+from netsim.campaign._channels import SentChannels
 from netsim.scenario._files import _trace
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.NetsimWarning")
@@ -184,9 +189,101 @@ def test_a_drop_beyond_the_file_is_refused(tmp_path):
         replayed(scenario_of(saved(tmp_path / "h.npy", H)), 2)
 
 
-def test_a_normalised_channel_gets_a_warning(tmp_path):
-    with pytest.warns(NetsimWarning, match="should include path loss"):
-        checked_inputs(scenario_of(saved(tmp_path / "h.npy", H * 1e6)))
+def test_a_normalised_channel_gets_a_warning_on_every_run(tmp_path):
+    scenario = scenario_of(saved(tmp_path / "h.npy", H * 1e6))
+    os.utime(tmp_path / "h.npy", (0, 0))  # so that it is cached
+    for _ in range(2):
+        with pytest.warns(NetsimWarning) as caught:
+            inputs_of(scenario)
+        assert any(re.search("should include path loss.*file_gain_db", str(each.message)) for each in caught)
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "gain_db", "text"),
+    [
+        (1, -125, None),
+        (1e-5, -10, None),
+        (1, -5, "-5 dB with channel.file_gain_db = -5. Channels should include path loss"),
+        (1e-5, 100, "should include path loss"),
+        (1e-5, -125, "-225 dB with channel.file_gain_db = -125. The file alone has -100 dB"),
+    ],
+)
+def test_the_level_is_judged_with_the_added_gain(tmp_path, amplitude, gain_db, text):
+    path = saved(tmp_path / "h.npy", np.full(H.shape, amplitude))
+    given = checked_inputs(scenario_of(path, {"channel.file_gain_db": gain_db})).trace.warnings
+    assert [text in each for each in given] == ([True] if text else [])
+
+
+def test_users_with_no_path_are_counted_over_the_drops(tmp_path):
+    array = H.copy()
+    array[0, ..., 1, :] = array[1, ..., 2:4, :] = 0
+    array[0, :, :, :2, 0] = array[0, :5, :, :, 4] = 0  # one BS is left, and one slot
+    (text,) = checked_inputs(scenario_of(saved(tmp_path / "h.npy", array))).trace.warnings
+    assert "no path to any BS, for 3 of 10 users, counted over its 2 drops" in text
+    (text,) = checked_inputs(scenario_of(saved(tmp_path / "h.npy", 0 * H))).trace.warnings
+    assert "10 of 10 users" in text
+
+
+@pytest.mark.filterwarnings("ignore:warmup_slots")
+def test_a_unit_channel_with_an_added_gain_gets_shannons_rate(tmp_path):
+    values = {"channel.file": saved(tmp_path / "h.mat", np.ones((1, 4))), "channel.file_axes": ["user", "antenna"]}
+    values |= {"channel.file_gain_db": -125, "network.antennas": 4, "drops": 1, "slots": 4}
+    snr = 4 * 10 ** ((43 - 125 + 174 - 9) / 10) / 20e6
+    assert netsim.simulate(values, "matched-filter").users.mean_rate_mbps[0] == pytest.approx(20 * np.log2(1 + snr))
+
+
+@pytest.mark.parametrize(("dtype", "size"), [("complex128", 1), ("int8", 1), ("float16", 1), ("complex64", 1e-35)])
+@pytest.mark.parametrize("portable", [False, True])
+def test_the_added_gain_scales_channels_and_gains_alike_in_any_type(tmp_path, dtype, size, portable):
+    array = (H.real * 1e7 * size).astype(dtype)
+    scenario = scenario_of(saved(tmp_path / "h.npy", array), {"channel.file_gain_db": -240})
+    inputs = checked_inputs(scenario)
+    for drop in range(2):
+        trace = inputs.trace.portable(drop, 6) if portable else inputs.trace
+        h, deployment = replayed(scenario, drop, replace(inputs, trace=trace))
+        expected = array[drop].astype(complex) * 1e-12
+        np.testing.assert_allclose(h, expected)
+        np.testing.assert_allclose(deployment.gain, (abs(expected) ** 2).mean(axis=(0, 1, 4)))
+
+
+def test_the_added_gain_leaves_a_mapped_file_on_disk(tmp_path):
+    path = saved(tmp_path / "h.npy", np.tile(H, (1, 500, 1, 1, 1, 1)))
+    scenario = scenario_of(path, {"channel.file_gain_db": -10})
+    inputs = checked_inputs(scenario)
+    tracemalloc.start()
+    replayed(scenario, 1, inputs)
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak_bytes < path.stat().st_size / 10
+
+
+def test_a_cluster_is_sent_each_added_gain(tmp_path):
+    sent = SentChannels(SimpleNamespace(submit=lambda _, data, key: SimpleNamespace(data=data, status="finished")))
+    path = saved(tmp_path / "h.npy", H)
+    for gain_db, amplitude in ((None, 1), (-20, 0.1)):
+        scenario = scenario_of(path, {"channel.file_gain_db": gain_db})
+        inputs = checked_inputs(scenario)
+        there = replace(inputs, trace=pickle.loads(sent.future_for(inputs.trace, 6, 0).data))
+        np.testing.assert_allclose(replayed(scenario, 0, there)[0], amplitude * H[0])
+
+
+@pytest.mark.parametrize("name", ["h.npy", "h.npz", "h.mat"])
+@pytest.mark.parametrize(
+    ("stored", "meant"),
+    [((1, 2, 1, 3, 4, 1), (2, 3, 4)), ((1, 1, 3, 4), (1, 3, 4)), ((2, 1, 1, 1, 4), (2, 1, 4))],
+)
+def test_spare_axes_are_dropped(tmp_path, name, stored, meant):
+    values = H.ravel()[: np.prod(meant)]
+    trace = _trace.read_trace(str(saved(tmp_path / name, values.reshape(stored))), None, tuple(AXES[3:]), None)
+    np.testing.assert_array_equal(trace.slots_of(0)[0, 0], values.reshape(meant))
+
+
+def test_spare_axes_are_not_guessed(tmp_path):
+    path = str(saved(tmp_path / "h.npy", np.zeros((1, 3, 1, 4))))
+    with pytest.raises(InputError, match=r"\[bs: 3, user: 1, antenna: 4\] or \[bs: 1, user: 3, antenna: 4\]"):
+        _trace.read_trace(path, None, ("bs", "user", "antenna"), None)
+    assert _trace.read_trace(path, None, ("user", "antenna"), None).lengths["user"] == 3
+    assert _trace.read_trace(path, None, ("band", "bs", "user", "antenna"), None).lengths["bs"] == 3
 
 
 @pytest.mark.parametrize("name", ["h.npy", "h.npz"])

@@ -69,6 +69,9 @@ CHANGES = {  # key: a value, and the settings under which it matters
 }
 # These choose what is run, read or written, and have tests of their own.
 ELSEWHERE = {"drops", "allocators", "sweep", "log.tables", "network.sites_file", "network.users_file"}
+ELSEWHERE |= {
+    f"network.{key}" for key in ("sites_columns", "users_columns", "sites_where", "users_where", "crs", "crop")
+}
 ELSEWHERE |= {"channel.file", "channel.file_axes", "channel.file_variable", "channel.file_gain_db"}
 
 

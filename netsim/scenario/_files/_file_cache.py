@@ -4,7 +4,7 @@ import hashlib
 import os
 import stat
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -33,9 +33,9 @@ def version(path: str) -> Hashable:
     return size, modified_ns, os.stat(path).st_ctime_ns  # the last moves even when a copy keeps the modification time
 
 
-def cached(read: Callable[..., _Result], path: str, *options: Hashable) -> _Result:
-    """`read(path, *options)`, from memory if the file is as it was."""
-    return _remembered(read, path, options, version(path))
+def cached(read: Callable[..., _Result], path: str, *options: Hashable, beside: Iterable[str] = ()) -> _Result:
+    """`read(path, *options)`, from memory if the file, and those `beside` it that belong to it, are as they were."""
+    return _remembered(read, path, options, tuple(map(version, (path, *beside))))
 
 
 @lru_cache(maxsize=256)

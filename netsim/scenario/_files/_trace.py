@@ -1,21 +1,22 @@
 """`channel.file`: channels to replay, checked and put in the order [drop, slot, band, bs, user, antenna]."""
 
 import math
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from netsim._errors import InputError, NetsimWarning
-from netsim.scenario._files._array_file import file_format, open_array
+from netsim._errors import InputError
+from netsim.scenario._files._array_file import open_array
+from netsim.scenario._files._axes import AXES, arrange
 from netsim.scenario._files._file_cache import stamp
 
-AXES = ("drop", "slot", "band", "bs", "user", "antenna")
 MAX_LENGTHS = {"bs": 4000, "user": 1_000_000}
 MAX_SLOT_VALUES = 100_000_000
 _MAX_GAIN = 1e20
-_SUSPECT_GAIN = 1e-2  # even a link of one wavelength loses more
+_SUSPECT_GAIN_DB = -20  # even a link of one wavelength loses more
+_LOWEST_OFFSET_DB = -30  # a file_gain_db below this is a path loss, and not that of a wall or a cable
 _PIECE_BYTES = 2**25
 
 
@@ -26,13 +27,19 @@ class Trace:
     path: str
     variable: str | None
     axes: tuple[str, ...]
+    gain_db: float  # added to every link
     stamp: tuple[int, int]
     lengths: dict[str, int]  # of all the axes
     gains: dict[int, np.ndarray]  # drop in the file -> [bs, user]; only of the one drop that is worth keeping
     held: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def amplitude(self) -> float:
+        return 10 ** (self.gain_db / 20)
 
     def slots_of(self, drop: int) -> np.ndarray:
-        """[slot, band, bs, user, antenna], in the file's own type. Each call maps a .npy file anew."""
+        """[slot, band, bs, user, antenna] as stored, so without `amplitude`. Each call maps a .npy file anew."""
         if self.held is not None:
             return self.held
         if stamp(self.path) != self.stamp:
@@ -53,7 +60,7 @@ class Trace:
             piece = self.slots_of(drop)[index]
             for part in (piece.real, piece.imag) if piece.dtype.kind == "c" else (piece,):
                 power[index[2:4]] += np.einsum("sfbua,sfbua->bu", part, part, dtype=float, casting="same_kind")
-        return power * (power.size / slots.size)
+        return power * (power.size / slots.size * self.amplitude**2)
 
     def portable(self, drop: int, slots: int) -> Self:
         gains = {self._drop_in_file(drop): self.mean_gain(drop)}
@@ -70,11 +77,11 @@ class Trace:
         return f"{self.path}, read as [{', '.join(f'{axis}: {self.lengths[axis]}' for axis in self.axes)}],"
 
 
-def read_trace(path: str, variable: str | None, axes: tuple[str, ...]) -> Trace:
+def read_trace(path: str, variable: str | None, axes: tuple[str, ...], gain_db: float | None) -> Trace:
     """Open the file, and check every value in it."""
     before = stamp(path)
     shape = _arranged(path, variable, axes).shape
-    trace = Trace(path, variable, axes, before, dict(zip(AXES, shape, strict=True)), {})
+    trace = Trace(path, variable, axes, gain_db or 0.0, before, dict(zip(AXES, shape, strict=True)), {})
     if 0 in shape:
         raise InputError(f"{trace.describe()} is empty")
     for axis, limit in MAX_LENGTHS.items():
@@ -82,34 +89,49 @@ def read_trace(path: str, variable: str | None, axes: tuple[str, ...]) -> Trace:
             raise InputError(f"{trace.describe()} is over the limit of {limit:,} on {axis!r}; check channel.file_axes")
     if math.prod(shape[2:]) > MAX_SLOT_VALUES:
         raise InputError(f"{trace.describe()} is over the limit of {MAX_SLOT_VALUES:,} values in a slot")
+    pathless = np.zeros(shape[0], int)  # users in each drop
     for drop in reversed(range(shape[0])):
         gain = trace.mean_gain(drop)
         if not (gain <= _MAX_GAIN).all():
             raise InputError(_bad_value(trace, drop, *np.argwhere(~(gain <= _MAX_GAIN))[0]))
-    if (typical := np.median(gain.max(axis=0))) > _SUSPECT_GAIN:
-        warnings.warn(
-            f"{path}: a typical user's best link has a gain of {10 * np.log10(typical):.0f} dB. Channels should include"
-            " path loss; normalised ones make the noise all but vanish",
-            NetsimWarning,
-            stacklevel=2,
-        )
-    return replace(trace, gains={0: gain})
+        pathless[drop] = np.count_nonzero(~gain.any(axis=0))
+    return replace(trace, gains={0: gain}, warnings=(*_doubtful_level(trace, gain), *_without_path(trace, pathless)))
 
 
 def _arranged(path: str, variable: str | None, axes: tuple[str, ...]) -> np.ndarray:
-    array = open_array(path, variable)
-    shape = array.shape
-    if file_format(path) == "mat":  # MATLAB drops trailing axes of length 1, yet always keeps two
-        if len(axes) == 1 and array.size in shape:
-            array = array.reshape(-1)
-        array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
-    if array.ndim != len(axes):
-        raise InputError(
-            f"{path} has the shape {shape}, with {len(shape)} axes, but channel.file_axes names {len(axes)}:"
-            f" [{', '.join(axes)}]"
+    loaded = open_array(path, variable)
+    return arrange(path, loaded.array, axes, trimmed=loaded.trimmed)
+
+
+def _doubtful_level(trace: Trace, gain: np.ndarray) -> Iterator[str]:
+    if not (best := gain.max(axis=0)).any():
+        return
+    typical_db = 10 * np.log10(np.median(best[best > 0]))
+    found = f"{trace.path}: a typical user's best link has a gain of {round(typical_db)} dB{_with_gain(trace)}."
+    if typical_db > _SUSPECT_GAIN_DB:
+        yield (
+            f"{found} Channels should include path loss; normalised ones make the noise all but vanish. Add it with"
+            " channel.file_gain_db, such as -125."
         )
-    absent = tuple(at for at, axis in enumerate(AXES) if axis not in axes)
-    return np.expand_dims(array.transpose([axes.index(axis) for axis in AXES if axis in axes]), absent)
+    elif trace.gain_db < _LOWEST_OFFSET_DB and typical_db - trace.gain_db < _SUSPECT_GAIN_DB:
+        yield (
+            f"{found} The file alone has {round(typical_db - trace.gain_db)} dB, so it seems to include path loss"
+            " already. If so, remove that key."
+        )
+
+
+def _without_path(trace: Trace, pathless: np.ndarray) -> Iterator[str]:
+    if pathless.any():
+        drops = f", counted over its {len(pathless):,} drops" if len(pathless) > 1 else ""
+        yield (
+            f"{trace.path} has only zeros, so no path to any BS, for {pathless.sum():,} of"
+            f" {len(pathless) * trace.lengths['user']:,} users{drops}. They get no rate, yet count in the statistics;"
+            " take them out of the file unless that is meant."
+        )
+
+
+def _with_gain(trace: Trace) -> str:
+    return f" with channel.file_gain_db = {trace.gain_db:g}" if trace.gain_db else ""
 
 
 def _bad_value(trace: Trace, drop: int, bs: int, user: int) -> str:
@@ -120,5 +142,5 @@ def _bad_value(trace: Trace, drop: int, bs: int, user: int) -> str:
     found = "a NaN" if np.isnan(value) else "an infinite value" if np.isinf(value) else f"the value {value:.3g}"
     return (
         f"{trace.path} has {found} at [{', '.join(f'{axis} {index[axis]}' for axis in trace.axes)}], counted from 0;"
-        " every value should be a finite amplitude gain, and 0 where there is no path"
+        f" every value should be a finite amplitude gain{_with_gain(trace)}, and 0 where there is no path"
     )

@@ -1,0 +1,1 @@
+"""MATLAB's two file formats. Each gives a `Value`, which `_value.py` turns into one array."""
