@@ -101,7 +101,7 @@ def test_shapes_other_than_points_are_counted_and_a_missing_one_is_a_bad_row(tmp
     line = {"type": "LineString", "coordinates": [[0, 0], [1, 1]]}
     assert_is_clean(read(geojson(tmp_path, more=[({}, line)])), warnings=1)
     assert_is_clean(read(kml(tmp_path, "<Placemark><LineString/></Placemark>")), warnings=1)
-    assert "row 4, column 'point y': the cell is empty" in refusal(geojson(tmp_path, more=[({}, None)]))
+    assert "row 4, column 'point y': the cell is empty" in refusal(geojson(tmp_path, more=[({"name": "D"}, None)]))
     commas = "<Placemark><Point><coordinates>-1,9,52,5</coordinates></Point></Placemark>"
     assert "'-1,9,52,5' should be a whole position" in refusal(kml(tmp_path, commas))
 
