@@ -1,10 +1,19 @@
 """Write MATLAB files. An array of objects is a cell array."""
 
+import faulthandler
+import json
+import os
+import signal
+import sys
+import warnings
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 from scipy.io import savemat
+
+from netsim.scenario._files._matlab import _process
 
 
 def cells(array, axes):
@@ -53,3 +62,28 @@ def save(path, version, **variables):
     else:
         savemat(path, variables, do_compression=version == "v7")
     return path
+
+
+def fork_readers(monkeypatch):
+    """Start each reader's process by a fork, which keeps its guards but saves half a second of imports."""
+    if sys.platform == "linux":
+        monkeypatch.setattr(_process, "subprocess", SimpleNamespace(Popen=_forked, DEVNULL=None, PIPE=None))
+
+
+@contextmanager
+def _forked(command, **_):
+    source, sink = os.pipe()
+    with warnings.catch_warnings(action="ignore"):  # of other threads, whose locks the child does not use
+        pid = os.fork()
+    if not pid:
+        try:
+            faulthandler.disable()
+            with open(sink, "w") as sys.stdout:
+                _process._answer(*json.loads(command[-1]))
+        finally:
+            os._exit(0)
+    os.close(sink)
+    with open(source, "rb") as stdout:
+        child = SimpleNamespace(stdout=stdout, kill=lambda: os.kill(pid, signal.SIGKILL))
+        yield child
+    child.returncode = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])

@@ -5,7 +5,7 @@ import netsim
 from netsim.radio import from_deepmimo, from_sionna
 
 pytestmark = pytest.mark.filterwarnings("error::netsim.NetsimWarning")
-steps_as_ttis = pytest.mark.filterwarnings("ignore:each of the 6 time steps")
+EACH_TTI = {"time_step_ms": 1, "tti_ms": 1}
 
 # One path that leaves 20° off the broadside of eight ports, with 100 dB of loss, as a row of H in y = Hx.
 ROW = 1e-5 * np.exp(1j * np.pi * np.sin(np.radians(20)) * np.arange(8))
@@ -35,19 +35,17 @@ def numbered(*shape):
     return (np.arange(np.prod(shape)).reshape(shape) * (1 + 2j)).astype(np.complex64)
 
 
-@steps_as_ttis
 def test_each_axis_of_sionna_lands_in_its_place():
     response = numbered(2, 3, 8, 4, 5, 6, 7)  # batch, rx, rx_ant, tx, tx_ant, time, frequency
-    h = from_sionna(response, rx_antenna=6)
+    h = from_sionna(response, rx_antenna=6, **EACH_TTI)
     assert (h.shape, h.dtype) == ((2, 6, 7, 4, 3, 5), np.complex64)
     assert h[1, 5, 4, 3, 2, 0] == response[1, 2, 6, 3, 0, 5, 4].conjugate()
-    np.testing.assert_array_equal(from_sionna((response[1].real, response[1].imag), rx_antenna=6), h[1])
+    np.testing.assert_array_equal(from_sionna((response[1].real, response[1].imag), rx_antenna=6, **EACH_TTI), h[1])
 
 
-@steps_as_ttis
 def test_each_axis_of_deepmimo_lands_in_its_place():
     first = numbered(3, 2, 5, 4, 6)  # user, rx_ant, tx_ant, subcarrier, time
-    h = from_deepmimo([first, 2 * first], subcarriers=64, rx_antenna=1)
+    h = from_deepmimo([first, 2 * first], subcarriers=64, rx_antenna=1, **EACH_TTI)
     assert (h.shape, h.dtype) == ((6, 4, 2, 3, 5), np.complex64)
     assert h[5, 3, 1, 2, 4] == 8 * 2 * first[2, 1, 4, 3, 5].conjugate()
 
@@ -142,7 +140,6 @@ def test_steps_that_cannot_be_resampled_are_refused(convert, count, steps, cause
         convert(tones(count, steps.get("time_step_ms", 1)), **steps)
 
 
-@pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")
 def test_latency_costs_the_same_whether_the_source_steps_by_a_symbol_or_a_tti(tmp_path):
     rng = np.random.default_rng(0)
     angle, phase = rng.uniform(0, 2 * np.pi, (2, 1, 1, 4, 4, 16))
@@ -154,15 +151,18 @@ def test_latency_costs_the_same_whether_the_source_steps_by_a_symbol_or_a_tti(tm
     def cost(h):
         np.save(tmp_path / "h.npy", h)
         values = {"drops": 1, "slots": 30, "warmup_slots": 6, "network.antennas": 4, "channel.file": tmp_path / "h.npy"}
-        fresh, stale = (
-            netsim.simulate(values | {"backhaul.latency_ms": ms}, "zero-forcing").users.mean_rate_mbps.sum()
-            for ms in (0, 2)
-        )
+        with pytest.warns(netsim.NetsimWarning, match="warmup_slots"):
+            fresh, stale = (
+                netsim.simulate(values | {"backhaul.latency_ms": ms}, "zero-forcing").users.mean_rate_mbps.sum()
+                for ms in (0, 2)
+            )
         return 1 - stale / fresh
 
     per_symbol, expected = jakes(600, 0.0512), cost(jakes(30, 1))
     assert cost(through_deepmimo(per_symbol, time_step_ms=0.0512, tti_ms=1)) == pytest.approx(expected, abs=1e-6)
-    assert cost(through_deepmimo(per_symbol)) < expected / 2
+    with pytest.warns(netsim.NetsimWarning, match="taken as a TTI"):
+        as_ttis = through_deepmimo(per_symbol)
+    assert cost(as_ttis) < expected / 2
 
 
 def paths(counts, seed=0):

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from mat_files import fork_readers
 from radio_cases import channels, inputs_of, users_at, written
 from scipy.io import savemat
 
@@ -24,6 +25,11 @@ pytestmark = pytest.mark.filterwarnings("error::netsim.NetsimWarning")
 AXES = ["drop", "slot", "band", "bs", "user", "antenna"]
 H = np.random.default_rng(0).normal(0, 1e-6, (2, 6, 2, 3, 5, 4, 2)) @ [1, 1j]
 SETTINGS = {"drops": 2, "slots": 6, "network.antennas": 4, "radio.bands": 2, "channel.file_axes": AXES}
+
+
+@pytest.fixture(autouse=True)
+def quick_readers(monkeypatch):
+    fork_readers(monkeypatch)
 
 
 def saved(path, array):
@@ -224,10 +230,15 @@ def test_users_with_no_path_are_counted_over_the_drops(tmp_path):
     assert "10 of 10 users" in text
 
 
-@pytest.mark.filterwarnings("ignore:warmup_slots")
 def test_a_unit_channel_with_an_added_gain_gets_shannons_rate(tmp_path):
     values = {"channel.file": saved(tmp_path / "h.mat", np.ones((1, 4))), "channel.file_axes": ["user", "antenna"]}
-    values |= {"channel.file_gain_db": -125, "network.antennas": 4, "drops": 1, "slots": 4}
+    values |= {
+        "channel.file_gain_db": -125,
+        "network.antennas": 4,
+        "drops": 1,
+        "slots": 4,
+        "cloud.objective": "sum-rate",
+    }
     snr = 4 * 10 ** ((43 - 125 + 174 - 9) / 10) / 20e6
     assert netsim.simulate(values, "matched-filter").users.mean_rate_mbps[0] == pytest.approx(20 * np.log2(1 + snr))
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from mat_files import cells, save
+from mat_files import cells, fork_readers, save
 
 from netsim import InputError
 from netsim.scenario._files._trace import read_trace
@@ -35,10 +35,11 @@ def damaged(content, rng):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_damage_gives_finite_gains_or_a_refusal(tmp_path, name):
+def test_damage_gives_finite_gains_or_a_refusal(tmp_path, monkeypatch, name):
+    fork_readers(monkeypatch)
     WRITERS[name](tmp_path / name)
     content, rng = (tmp_path / name).read_bytes(), np.random.default_rng(0)
-    for case in range(4 if "v7.3" in name else 150):  # each v7.3 file starts a process
+    for case in range(40 if name.endswith(".mat") else 150):  # each .mat file starts a process
         path = tmp_path / str(case)
         path.write_bytes(damaged(content, rng) if case else rng.bytes(1000))
         os.utime(path, (0, 0))  # a file only just written is not cached

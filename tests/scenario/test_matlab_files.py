@@ -7,12 +7,12 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from mat_files import cells, of_class, put, save, v73_file
+import scipy.sparse
+from mat_files import cells, fork_readers, of_class, put, save, v73_file
 
 import netsim
 from netsim import InputError
 from netsim.scenario._files import _array_file
-from netsim.scenario._files._matlab._v73 import read_v73
 from netsim.scenario._files._trace import read_trace
 
 H = np.random.default_rng(0).normal(0, 1e-6, (2, 3, 4, 2)) @ [1, 1j]
@@ -23,8 +23,7 @@ each_version = pytest.mark.parametrize("version", ["v6", "v7", "v7.3"])
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    """Sound files are read in this process, which is quicker."""
-    monkeypatch.setattr(_array_file, "load_v73", lambda *where: read_v73(*where, lambda *_: None))
+    fork_readers(monkeypatch)
     return tmp_path / "h.mat"
 
 
@@ -74,6 +73,8 @@ def test_real_single_and_mixed_numbers_keep_their_values(path, version):
         read(path)
 
 
+@pytest.mark.filterwarnings("ignore:warmup_slots")
+@pytest.mark.usefixtures("path")
 def test_cells_and_spare_axes_simulate_as_the_plain_array_does(tmp_path):
     def rates(file):
         values = {"drops": 1, "slots": 4, "network.antennas": 4, "channel.file": file, "channel.file_axes": AXES}
@@ -88,6 +89,7 @@ def test_cells_and_spare_axes_simulate_as_the_plain_array_does(tmp_path):
 
 
 @pytest.mark.skipif(not FROM_MATLAB.exists(), reason="SciPy is installed without its test data")
+@pytest.mark.usefixtures("path")
 def test_files_that_matlab_wrote_are_read():
     def array(name):
         return _array_file.open_array(str(FROM_MATLAB / f"{name}.mat"), None).array
@@ -118,7 +120,7 @@ def test_what_is_not_one_full_array_is_refused(path, version, value, cause):
 
 
 def test_an_axis_missing_from_a_cell_array_is_not_guessed(path):
-    with pytest.raises(InputError, match="with 4 axes, but channel.file_axes names 5"):
+    with pytest.raises(InputError, match=r"with 4 axes, but channel\.file_axes names 5"):
         read(save(path, "v7", H=cells(H[..., None], 2)), axes=("bs", "user", "band", "antenna", "slot"))
 
 
@@ -178,29 +180,69 @@ def test_plain_hdf5_is_refused(path):
         read(path)
 
 
-def description(kind, *shape):
+def description(kind, *shape, size=1000):
     """The start of an array named H in a -v7 file: its tag, flags, shape and name."""
-    return struct.pack("<10I2H4s", 14, 2**31, 6, 8, kind, 0, 5, 8, *shape, 1, 1, b"H")
+    return struct.pack("<10I2H4s", 14, size, 6, 8, kind, 0, 5, 8, *shape, 1, 1, b"H")
+
+
+def compressed(content):
+    packed = zlib.compress(content)
+    return struct.pack("<2I", 15, len(packed)) + packed
+
+
+HEADER = b"MATLAB 5.0".ljust(124) + b"\0\1IM"
+EMPTY = struct.pack("<2I", 14, 0)
 
 
 @pytest.mark.parametrize(
     ("start", "cause"),
     [
         (description(6, 10**5, 10**5), "160.0 GB"),
-        (description(1, 100, 100) + description(6, 1000, 1000), "160.0 GB"),
+        (description(1, 100, 100, size=4 * 10**9) + description(6, 500, 100), "unpacks to 4.0 GB"),
+        (description(1, 100, 100) + description(6, 1000, 1000), "damaged"),
         (description(1, 1000, 1000), "1,000,000 cells, and the limit is 250,000"),
-        (description(1, 1000, 1) * 2, "1,000,000 cells"),
-        (description(1, 1, 1) * 5, "limit of 4 levels"),
-        (description(6, 1, 1) + struct.pack("<2I", 9, 2**31), "2,147,483,648 bytes where at most 8 fit"),
-        (description(6, 1, 1) + struct.pack("<2Id", 200, 8, 1), "type 200"),
+        (description(1, 1000, 1) * 2 + EMPTY * 1999, "1,000,000 cells"),
+        (description(1, 1, 1) * 5 + EMPTY, "limit of 4 levels"),
+        (description(6, 1, 1) + struct.pack("<2I", 9, 2**31), "damaged"),
+        (description(6, 1, 1) + struct.pack("<2Id", 200, 8, 1), "damaged"),  # a type that crashes SciPy
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_v7_file_is_refused_from_its_descriptions_alone(path, start, cause):
-    packed = zlib.compress(start)
-    path.write_bytes(b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<2I", 15, len(packed)) + packed)
+    path.write_bytes(HEADER + compressed(start))
     with pytest.raises(InputError, match=cause):
         read(path)
+
+
+def test_whole_doubles_that_matlab_stores_as_bytes_are_read_but_true_integers_are_not(path):
+    def cell_of(kind):  # {[3 200], [1+2i 3+4i]}
+        whole = description(kind, 1, 2) + struct.pack("<2H4B", 2, 2, 3, 200, 0, 0)
+        rest = description(6 | 0x800, 1, 2) + struct.pack("<2I2d2I2d", 9, 16, 1, 3, 9, 16, 2, 4)
+        path.write_bytes(HEADER + compressed(description(1, 1, 2) + whole + rest))
+        return read(path, axes=("user", "antenna"))
+
+    assert cell_of(6).tolist() == [[[3, 200], [1 + 2j, 3 + 4j]]]
+    with pytest.raises(InputError, match=r"H\{1,1\}' is of the class uint8"):
+        cell_of(9)
+
+
+def test_a_string_or_table_beside_the_array_is_passed_over(path):
+    names = struct.pack("<2H4s2H4s2I8s", 1, 4, b"note", 1, 4, b"MCOS", 1, 6, b"string")
+    opaque = struct.pack("<6I", 14, 56, 6, 8, 17, 0) + names + EMPTY
+    path.write_bytes(HEADER + compressed(opaque) + save(path, "v7", H=H).read_bytes()[128:])
+    np.testing.assert_array_equal(read(path), H)
+
+
+@pytest.mark.parametrize("content", ["text", {"a": 1.0}, {}, scipy.sparse.eye(4)], ids=range(4))
+def test_a_cell_of_another_class_is_named(path, content):
+    with pytest.raises(InputError, match=r"H\{2,1\}.* is of the class (char|struct|sparse)"):
+        read(save(path, "v7", H=with_cell(content)))
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_a_new_interpreter_reads_the_file(tmp_path, version):
+    path = save(tmp_path / "h.mat", version, H=H)
+    np.testing.assert_array_equal(_array_file.open_array(str(path), None).array, H)
 
 
 def test_a_wrong_checksum_is_noticed(path):

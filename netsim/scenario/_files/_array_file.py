@@ -12,8 +12,7 @@ import numpy as np
 from netsim._errors import InputError
 from netsim.scenario._files._array_checks import check_fits, choose
 from netsim.scenario._files._file_cache import version
-from netsim.scenario._files._matlab._v7 import load_v7
-from netsim.scenario._files._matlab._v73_process import load_v73
+from netsim.scenario._files._matlab._process import load_mat
 from netsim.scenario._files._matlab._value import Loaded
 
 _MAX_HEADER_BYTES = 2**14  # NumPy has a lower limit, but applies it only once it has read the header
@@ -62,7 +61,7 @@ def _map_npy(path: str) -> Loaded:
 
 @lru_cache(maxsize=1)
 def _load(path: str, kind: str, variable: str | None, file_version: Hashable) -> Loaded:
-    return {"npz": _load_npz, "v7": load_v7, "v7.3": load_v73}[kind](path, variable)
+    return _load_npz(path, variable) if kind == "npz" else load_mat(path, kind, variable)
 
 
 def _load_npz(path: str, variable: str | None) -> Loaded:

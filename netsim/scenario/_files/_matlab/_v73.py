@@ -1,4 +1,4 @@
-"""Files saved with -v7.3, which are HDF5 with every array's axes reversed. Only `_v73_process.py` runs this."""
+"""Files saved with -v7.3, which are HDF5 with every array's axes reversed. Only `_process.py` runs this."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,7 +13,7 @@ from netsim.scenario._files._matlab._value import Loaded, Value, assemble
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}  # others may load plug-ins
 
 
-def read_v73(path: str, variable: str | None, announce: Callable[[int, int], None]) -> Loaded:
+def read(path: str, variable: str | None, announce: Callable[[int, int], None]) -> Loaded:
     with h5py.File(path, "r", locking=False) as file:
         name = choose(path, [name for name in file if not name.startswith("#")], variable)  # #refs# holds the cells
         if not isinstance(file.get(name, getlink=True), h5py.HardLink):

@@ -32,7 +32,7 @@ class Loaded:
     trimmed: bool  # whether it has lost any last axes of length 1, as a plain MATLAB array does
 
 
-def assemble(path: str, name: str, value: Value, announce: Callable[[int, int], None] = lambda *_: None) -> Loaded:
+def assemble(path: str, name: str, value: Value, announce: Callable[[int, int], None]) -> Loaded:
     """`announce` is told the bytes and the cells to come, before any numbers are read."""
     if value.kind != "cell":
         _check_kind(path, name, value)
@@ -55,6 +55,18 @@ def assemble(path: str, name: str, value: Value, announce: Callable[[int, int], 
     return Loaded(array, trimmed=False)
 
 
+def check_cells(path: str, name: str, value: Value) -> None:
+    """Refuse what `assemble` would refuse in any one cell, without reading its numbers."""
+    for _ in _contents(path, name, value, (), ()):
+        pass
+
+
+def check_cell_count(path: str, shape: Shape) -> int:
+    if (count := math.prod(shape)) > MAX_CELLS:
+        raise InputError(f"{path} has {count:,} cells, and the limit is {MAX_CELLS:,}; save one numeric array")
+    return count
+
+
 def _contents(
     path: str, name: str, value: Value, index: Shape, outer: tuple[Shape, ...]
 ) -> Iterator[tuple[str, Shape, tuple[Shape, ...], Value]]:
@@ -68,8 +80,7 @@ def _contents(
         return
     if len(shapes) > MAX_DEPTH:
         raise InputError(f"{path}: {name} is over the limit of {MAX_DEPTH} levels of cells; save one numeric array")
-    if (count := math.prod(sum(shapes, ()))) > MAX_CELLS:
-        raise InputError(f"{path} has {count:,} cells, and the limit is {MAX_CELLS:,}; save one numeric array")
+    check_cell_count(path, sum(shapes, ()))
     for backwards, cell in zip(np.ndindex(value.shape[::-1]), value.cells, strict=True):
         place = backwards[::-1]
         yield from _contents(path, f"{name}{{{','.join(str(at + 1) for at in place)}}}", cell, index + place, shapes)

@@ -1,4 +1,4 @@
-"""Read a -v7.3 file in a process of its own, since a damaged one can crash the HDF5 library or send it into a loop.
+"""Read a .mat file in a process of its own, since a damaged one can crash SciPy or HDF5, or send them into a loop.
 
 The child answers with a line of JSON, and then the array's bytes.
 """
@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from importlib import import_module
 
 import numpy as np
 import psutil
@@ -15,12 +16,13 @@ import psutil
 from netsim._errors import InputError
 from netsim.scenario._files._matlab._value import Loaded
 
+_READERS = {"v7": "._v7", "v7.3": "._v73"}
 _SPARE_CPU_S = 5
 _SPARE_BYTES = 500_000_000
 
 
-def load_v73(path: str, variable: str | None) -> Loaded:
-    command = [sys.executable, "-P", "-m", __name__, json.dumps([path, variable])]
+def load_mat(path: str, kind: str, variable: str | None) -> Loaded:
+    command = [sys.executable, "-P", "-m", __name__, json.dumps([path, kind, variable])]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env=environment) as child:
         assert child.stdout
@@ -35,17 +37,15 @@ def load_v73(path: str, variable: str | None) -> Loaded:
     if "refusal" in answer:
         raise InputError(answer["refusal"])
     cause = answer.get("damage", f"its reader crashed or hung, and ended with the code {child.returncode}")
-    raise InputError(
-        f"{path} is damaged or cut short, and cannot be read as v7.3: {cause}. Save it again, or with '-v7'"
-    )
+    other = ", or with '-v7'" if kind == "v7.3" else ""
+    raise InputError(f"{path} is damaged or cut short, and cannot be read as {kind}: {cause}. Save it again{other}")
 
 
-def _answer(path: str, variable: str | None) -> None:
-    from netsim.scenario._files._matlab._v73 import read_v73
-
+def _answer(path: str, kind: str, variable: str | None) -> None:
+    reader = import_module(_READERS[kind], __package__)
     _allow(0, 0)
     try:
-        loaded = read_v73(path, variable, _allow)
+        loaded = reader.read(path, variable, _allow)
     except Exception as error:
         print(json.dumps({"refusal" if isinstance(error, InputError) else "damage": str(error) or repr(error)}))
         return
