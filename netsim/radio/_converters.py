@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
-from netsim.radio._lookalikes import check_deepmimo, check_sionna
+from netsim.radio._lookalikes import check_deepmimo, check_nesting, check_sionna
 from netsim.radio._resampling import per_tti
 
 
@@ -71,11 +71,7 @@ def from_deepmimo(
     """
     listed = isinstance(channels, list | tuple)
     entries = channels if isinstance(channels, list | tuple) else [channels]
-    if any(isinstance(each, list | tuple) and each and getattr(each[0], "ndim", 0) >= 4 for each in entries):
-        raise InputError(
-            "channels is a list of lists of arrays, like a dynamic dataset's snapshots, but should have one array for"
-            " each BS, with time last: [np.stack(each, axis=-1) for each in zip(*channels)]"
-        )
+    check_nesting(entries, rx_antenna)
     arrays = [_numbers(each, "channels") for each in entries]
     shapes = [array.shape for array in arrays]
     if len(set(shapes)) != 1 or len(shapes[0]) not in ((4, 5) if listed else (4,)):

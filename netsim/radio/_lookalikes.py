@@ -4,6 +4,7 @@ The values prove little, so most signs only warn. Arrays are [..., step, band, b
 """
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from netsim._errors import InputError, NetsimWarning
 _STEP, _BAND = -5, -4
 _PEAK_TO_MEDIAN = 15  # of the power along an axis; fading seldom gets there, even on a single link
 _ALIKE = 0.9
+_LEAST_PAIRS = 4  # of links; fewer may be alike by chance
 
 
 def check_sionna(steps: np.ndarray) -> None:
     for axis, name, source in ((_BAND, "frequency", "Paths.taps"), (_STEP, "time", "Paths.cir")):
-        if _like_delays(_power(steps, axis)):
+        if _like_delays(steps, axis):
             _warn(
                 f"response looks like an impulse response, as from {source}: its power along the {name} axis is that"
                 " of taps or paths. If so, use Paths.cfr or cir_to_ofdm_channel."
@@ -24,9 +26,20 @@ def check_sionna(steps: np.ndarray) -> None:
             return
 
 
+def check_nesting(entries: Sequence[object], rx_antenna: int | None) -> None:
+    """Lists of arrays are a dynamic dataset's [snapshot][bs], unless they can be read as [bs][user]."""
+    for entry in entries:
+        if isinstance(entry, list | tuple) and entry and len(shape := getattr(entry[0], "shape", ())) >= 4:
+            found = "channels is a list of lists of arrays, like a dynamic dataset's snapshots"
+            remedy = "[np.stack(each, axis=-1) for each in zip(*channels)]"
+            if len(shape) > 4 or (rx_antenna is None and shape[0] > 1):
+                raise InputError(f"{found}, but should have one array for each BS, with time last: {remedy}")
+            _warn(f"{found}, but is taken as a list of users for each BS. If they are snapshots, pass {remedy}.")
+            return
+
+
 def check_deepmimo(steps: np.ndarray) -> None:
-    power = _power(steps, _BAND)
-    present = power.sum(axis=2) > 0
+    present = _power(steps, _BAND).sum(axis=2) > 0
     remedy = "compute the channels with freq_domain = True"
     # Each user's paths are padded with zeros. Guard bands, or a second carrier that some lack, give fewer lengths.
     if (present[:, :-1] >= present[:, 1:]).all() and len(np.unique(present.sum(axis=1))) > 2:
@@ -34,7 +47,7 @@ def check_deepmimo(steps: np.ndarray) -> None:
             "channels is an impulse response: its subcarrier axis ends in zeros after a number of paths that differs"
             f" between users; {remedy}"
         )
-    if _like_delays(power):
+    if _like_delays(steps, _BAND):
         _warn(f"channels looks like an impulse response, with paths in place of subcarriers. If so, {remedy}.")
     if _like_snapshots(steps):
         _warn(
@@ -52,8 +65,8 @@ def _power(steps: np.ndarray, axis: int) -> np.ndarray:
     return power[(total > 0) & np.isfinite(total)]
 
 
-def _like_delays(power: np.ndarray) -> bool:
-    if not power.size:
+def _like_delays(steps: np.ndarray, axis: int) -> bool:
+    if not (power := _power(steps, axis)).size:
         return False
     profiles = power.sum(axis=2) / power.sum(axis=(1, 2))[:, None]
     profiles = profiles[:, profiles.any(axis=0)]  # without guard bands
@@ -62,7 +75,13 @@ def _like_delays(power: np.ndarray) -> bool:
     # A lone path is as strong at every antenna. In a frequency response it would also be as strong in every entry.
     lone_paths = power.shape[2] > 1 and np.allclose(power, power[..., :1], rtol=1e-4, atol=0)
     uneven = (profiles.max(axis=1) > 2 * profiles.min(axis=1)).any()
-    return bool(not profiles.all() or peaked or (lone_paths and uneven))
+    return bool(not profiles.all() or peaked or (lone_paths and uneven and not _one_direction(steps, axis)))
+
+
+def _one_direction(steps: np.ndarray, axis: int) -> bool:
+    """Whether all the entries of each link point the same way, as those of one path behind a receive filter do."""
+    turns = steps[..., 1:2].astype(complex) * steps[..., :1].conj()
+    return np.allclose(abs(turns.sum(axis)), abs(turns).sum(axis), rtol=1e-6, atol=0)
 
 
 def _like_snapshots(steps: np.ndarray) -> bool:
@@ -72,7 +91,8 @@ def _like_snapshots(steps: np.ndarray) -> bool:
     first = steps[0, 0].astype(complex)  # [bs, user, antenna]
     power = np.square(abs(first)).sum(axis=2)
     both, shared = power[:-1] + power[1:], 2 * abs(np.vecdot(first[:-1], first[1:]))
-    return bool(np.count_nonzero(shared > _ALIKE * both) > np.count_nonzero(both) / 2)
+    pairs = np.count_nonzero(both)
+    return bool(pairs >= _LEAST_PAIRS and np.count_nonzero(shared > _ALIKE * both) > pairs / 2)
 
 
 def _warn(text: str) -> None:

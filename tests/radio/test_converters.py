@@ -215,3 +215,19 @@ def test_snapshots_are_not_taken_for_base_stations():
         from_deepmimo([each[0] for each in snapshots], subcarriers=64)
     per_bs = [np.stack(each, axis=-1) for each in zip(*snapshots, strict=True)]
     assert from_deepmimo(per_bs, subcarriers=64, time_step_ms=1, tti_ms=1).shape == (3, 6, 2, 2, 8)
+
+
+def test_a_list_of_users_for_each_bs_is_read_with_a_warning():
+    array = np.fft.fft(paths([6, 3]))[..., None]
+    with pytest.warns(netsim.NetsimWarning, match="taken as a list of users") as caught:
+        h = from_deepmimo([list(array)], subcarriers=64)
+    assert caught[0].filename == __file__
+    assert h[0, 5, 0, 1, 7] == 8 * array[1, 0, 7, 5, 0].conjugate()
+
+
+def test_one_path_behind_a_receive_filter_is_no_impulse_response():
+    from_deepmimo(paths([1, 1])[..., :1] * [1, 0.9j, 0.2], subcarriers=64)
+
+
+def test_one_user_midway_between_two_base_stations_is_no_list_of_snapshots():
+    from_deepmimo([ROW.reshape(1, 1, 8, 1)] * 2, subcarriers=64)
