@@ -158,6 +158,6 @@ def test_a_single_listed_site_covers_half_the_site_distance(tmp_path):
 
 @pytest.mark.parametrize("placement", ["per-cell", "uniform"])
 def test_sites_with_no_room_for_users_are_refused(tmp_path, placement):
-    sites = written(tmp_path / "sites.csv", "x,y", "0,0", "5,0")
+    sites = written(tmp_path / "sites.csv", "x,y", "0,0", "11,0")  # any closer, and they would be merged
     with pytest.raises(InputError, match="min_distance_m = 10 leaves no room"):
         checked_inputs(Scenario(network={"sites_file": sites, "placement": placement}))

@@ -106,6 +106,12 @@ def test_shapes_other_than_points_are_counted_and_a_missing_one_is_a_bad_row(tmp
     assert "'-1,9,52,5' should be a whole position" in refusal(kml(tmp_path, commas))
 
 
+def test_a_feature_of_a_misspelt_type_is_not_passed_over(tmp_path):
+    path = geojson(tmp_path)
+    path.write_bytes(path.read_bytes().replace(b'"Feature"', b'"feature"', 1))
+    assert "feature 1 has the \"type\" 'feature'" in refusal(path)
+
+
 def test_a_points_z_is_named_and_can_be_the_height(tmp_path):
     path = geojson(tmp_path, lambda lat, lon: (lon, lat, 17))
     assert ["'point z' is ignored" in text for text in read(path).warnings] == [True]

@@ -31,7 +31,7 @@ def geojson_pages(source: Source, stack: ExitStack) -> Iterator[Page]:
         kind = json.loads(content, object_hook=_type_of)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source.path} cannot be read as GeoJSON: {error}") from None
-    if kind not in ("featurecollection", "feature"):
+    if str(kind).lower() not in ("featurecollection", "feature"):
         raise InputError(f'{source.path} is JSON, but not GeoJSON with the "type" "FeatureCollection"; save it as CSV')
     path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "map.geojson")
     with reading(source.path), open(path, "w", encoding="utf-8") as file:
@@ -46,7 +46,11 @@ def _type_of(members: dict[str, Any]) -> str:
     members = {key.lower(): value for key, value in members.items()}
     if "properties" in members and str(members.get("type")).lower().startswith(("link", "url")):
         raise ValueError('its "crs" is a link, which netsim does not follow; remove that, and set network.crs')
-    return str(members.get("type")).lower()
+    features = members.get("features") if str(members.get("type")).lower() == "featurecollection" else None
+    for row, kind in enumerate(features if isinstance(features, list) else (), 1):
+        if kind != "Feature":  # GDAL would skip it without a word
+            raise ValueError(f'feature {row} has the "type" {str(kind)[:40]!r}, but should have "Feature"')
+    return str(members.get("type"))
 
 
 def binary_pages(path: str, parts: dict[str, Source], stack: ExitStack) -> Iterator[Page]:
