@@ -12,13 +12,14 @@ from netsim.scenario._files._lists._rows import Rows
 from netsim.scenario._files._lists._selection import Value, values_in
 
 _CARRIER = re.compile(
-    r"\w*arfcn\w*|(dl|ul|nr|lte|tx|cent(er|re))?(freq|frequen(cy|cies|z|ce|za|tie)|frecuencia)?(band[aes]?)?([mg]hz)?"
+    r"\w*arfcn\w*|(dl|ul|nr|lte|tx|cent(er|re))?(?=.)"  # not alone: "Nr" numbers the rows
+    r"(freq|frequen(cy|cies|z|ce|za|tie)|frecuencia)?(band[aes]?)?([mg]hz)?"
     r"|carriers?|carrierfreq\w*|channel|radio|rat|tech|techn(olog\w+|i\w+|o)|tecnolog\w+|generation|pasmo|频段|频点"
 )
-_VAGUE = re.compile(r"systeme?|standard|layer|spectrum|network|frequen\w+|\w+band")
+_VAGUE = re.compile(r"systeme?|standard|layer|spectrum|network|frequen\w+|\w+band|dl|ul|lte")
 _QUALIFIER = re.compile(
     r"dl|ul|downlink|uplink|tx|rx|lte|nr|e|u|g|[2-5]|ssb|cent(er|re|ral)|[mgk]?hz|operating|cell|sector|primary|main"
-    r"|number|num|no|type|name|indicator|access|network|range|de|emr|lb"
+    r"|number|num|no|type|name|indicator|access|network|range|de|emr|lb|transmit|receive"
 )
 _OTHER_THING = re.compile(r"width|bandwidth|bw|height|power|count|reuse|model|vendor|serial|backhaul|contact|broadband")
 _TECHNOLOGY = re.compile(r"(gsm|umts|w?cdma|lte|nr|[2-5]g( ?-?nr)?|nb-?iot)( ?-?\d{3,4})?")
@@ -76,7 +77,7 @@ def one_operator(rows: Rows) -> str:
     for at in set(_varied(rows, "operator")) - set(rows.where.places.values()):
         value = Counter(filter(None, rows.texts[at])).most_common(1)[0][0]
         line = rows.header.request.where_line({str(rows.header.reference(at)): str(value)})
-        return f" The operators in column {rows.header.headings[at]!r} all count as one network; to keep one, {line}"
+        return f"The operators in column {rows.header.headings[at]!r} all count as one network; to keep one, {line}"
     return ""
 
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 _OTHER_UNITS: dict[str, dict[str, Callable[[float], float]]] = {
-    "m": {"km": lambda km: km * 1000} | dict.fromkeys(("ft", "feet"), lambda feet: feet * 0.3048),
-    "°": dict.fromkeys(("rad", "radians"), math.degrees),
+    "m": {"km": lambda km: km * 1000, "cm": lambda cm: cm / 100}
+    | dict.fromkeys(("ft", "feet"), lambda feet: feet * 0.3048)
+    | dict.fromkeys(("mi", "miles"), lambda miles: miles * 1609.344),
+    "°": dict.fromkeys(("rad", "radians"), math.degrees) | {"gon": lambda gon: gon * 0.9},
     "ms": {"s": lambda seconds: seconds * 1000} | dict.fromkeys(("us", "μs"), lambda micro: micro / 1000),
     "dbm": {"dbw": lambda dbw: dbw + 30, "mw": lambda mw: _dbm(mw / 1000), "kw": lambda kw: _dbm(kw * 1000)}
     | dict.fromkeys(("w", "watt", "watts"), lambda watts: _dbm(watts)),
@@ -40,7 +42,8 @@ class Column:
         others = _OTHER_UNITS.get(self.units[0], {}) if self.units else {}
         if self.hemispheres:  # as in "Longitude (W)"
             others = others | dict.fromkeys(_NEGATIVE[self.hemispheres], lambda degrees: -abs(degrees))
-        for word in reversed(key_of(heading).split("_") + words_of(heading)):
+        joined = re.findall(r"(?:dbw|watts?|feet)$", key_of(heading))  # as in "Powerdbw"
+        for word in reversed(joined + key_of(heading).split("_") + words_of(heading)):
             if word in self.units:
                 break
             if word in others:

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from functools import lru_cache
 from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 
 from netsim._errors import InputError
 
 _EQUATOR_RADIUS_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563
+_MARGIN_DEG = 15  # a country may use one UTM zone that far beyond its edge
 
 
 def require_geo(reason: str) -> None:
@@ -20,9 +22,22 @@ def require_geo(reason: str) -> None:
         raise InputError(f"{reason}, which needs the extra [geo]: {command}") from None
 
 
+class Unprojection(NamedTuple):
+    to_degrees: Callable[[np.ndarray], np.ndarray]  # from x east and y north, [row, 2]; NaN off the Earth
+    name: str
+    bounds: tuple[float, float, float, float]  # west, south, east and north of the area that it is meant for
+
+    def is_far_from(self, xy: np.ndarray) -> bool:
+        """Whether most of these lie well outside its area."""
+        (latitude, longitude), (west, south, east, north) = self.to_degrees(xy).T, self.bounds
+        width = east - west + 360 * (east < west)
+        aside = (longitude - west + _MARGIN_DEG) % 360 > width + 2 * _MARGIN_DEG
+        return bool((aside | (latitude < south - _MARGIN_DEG) | (latitude > north + _MARGIN_DEG)).mean() > 0.5)
+
+
 @lru_cache(maxsize=8)
-def unprojection(crs: str, named: str) -> tuple[Callable[[np.ndarray], np.ndarray], str]:
-    """From x east and y north, [row, 2], to latitude and longitude, which are NaN off the Earth; and the CRS's name."""
+def unprojection(crs: str, named: str, in_metres: bool = False) -> Unprojection:
+    """Unless `in_metres`, x and y are in the system's own unit, which may be feet."""
     require_geo(f"{named} is a coordinate system")
     from pyproj import CRS, Transformer
 
@@ -34,10 +49,14 @@ def unprojection(crs: str, named: str) -> tuple[Callable[[np.ndarray], np.ndarra
     except (RuntimeError, ValueError):
         raise InputError(f'{named} is not a known map projection, such as "EPSG:3857"') from None
 
-    def to_degrees(xy: np.ndarray) -> np.ndarray:
-        return on_earth(np.column_stack(transformer.transform(*xy.T.tolist())[::-1]))
+    unit = system.axis_info[0].unit_conversion_factor if in_metres and system.is_projected else 1
 
-    return to_degrees, system.name
+    def to_degrees(xy: np.ndarray) -> np.ndarray:
+        return on_earth(np.column_stack(transformer.transform(*(xy / unit).T.tolist())[::-1]))
+
+    return Unprojection(
+        to_degrees, system.name, system.area_of_use.bounds if system.area_of_use else (-180, -90, 180, 90)
+    )
 
 
 def on_earth(degrees: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from netsim.scenario._files._lists._angles import point_in
@@ -10,8 +11,9 @@ from netsim.scenario._files._lists._columns import DEGREES, METRES, ONE_CELL, Co
 from netsim.scenario._files._lists._header import Header
 from netsim.scenario._files._lists._page import cell_of, clean
 
-_MINUTES, _SECONDS = r"mm?|mins?|minutes?", r"ss?|secs?|seconds?"
-_HEMISPHERE = r"dir|direction|hem|hemi|hemisphere|ref|ns|ew|n s|e w"
+_MINUTES, _SECONDS = r"mm?|mn|mins?|minutes?", r"ss?|sc|secs?|seconds?"
+_HEMISPHERE = r"(cd )?(dir|direction|hem|hemi|hemisphere|ref|ns|ew|n s|e w)"
+_LETTERS = {"latitude": r"n|s|north|south", "longitude": r"e|w|east|west"}
 
 
 class Field(NamedTuple):
@@ -52,15 +54,50 @@ def look_alikes(header: Header, fields: dict[str, Field], columns: list[Column],
             alike[at] = "height_m"
     line: dict = {}
     doubts = []
-    for at, name in sorted(alike.items()):
+    for at, name in sorted(alike.items(), key=lambda item: (_is_of_ground(header.headings[item[0]]), item[0])):
         what = "the z of column" if at in read else "column"
         doubts.append(f"{what} {header.headings[at]!r} is ignored, but looks like {name}")
+        if name == "tx_power_dbm" and "db" not in header.headings[at].lower():
+            doubts[-1] += " (in dBm, unless the heading gives a unit)"
         if name in line or name in fields:
             line.setdefault("ignore", []).append(header.reference(at))
         else:
             line[name] = header.reference(at)
     advice = f"To read what is meant so, and to list the rest under ignore, {header.request.columns_line(line)}"
     return [f"{header.where}: {'; '.join(doubts)}. {advice}"] if doubts else []
+
+
+def _is_of_ground(heading: str) -> bool:
+    """Whether a height is likelier to be the ground's or the mast's than the antenna's."""
+    return any(re.fullmatch(r"elev\w*|altitud\w*|am?sl|str?uct\w*|tower", word) for word in words_of(heading))
+
+
+def missed_parts(header: Header, fields: dict[str, Field]) -> list[str]:
+    """A warning of unread columns that seem, by their values, to hold the rest of an angle."""
+    taken = {at for field in fields.values() for at in field.places} | {*header.named.get("ignore", ())}
+    angles = {name: fields[name] for name in DEGREES if name in fields and not fields[name].column.in_point}
+
+    def holds(at: int, pattern: str) -> bool:
+        return bool(cells := header.sampled(at)) and all(re.fullmatch(pattern, cell.lower()) for cell in cells)
+
+    unread, missed = [at for at in range(len(header.headings)) if at not in taken], {}
+    is_whole = all(len(places) == 1 and holds(places[0], r"-?\d+") for _, places, *_ in angles.values())
+    for name, (column, places, *_) in angles.items():
+        after = range(places[0] + 1, places[0] + 3) if is_whole else ()
+        parts = list(takewhile(lambda at: at in unread and holds(at, r"[0-5]?\d([.,]\d+)?"), after))
+        if all(holds(at, r"[\d.,]+") for at in places) and not column.convert:
+            letters = [at for at in unread if holds(at, _LETTERS[name])]
+            parts += [at for at in letters if any(cell[0] in "SWsw" for cell in header.sampled(at))][:1]
+        if parts:
+            missed[name] = places + parts
+    if not missed:
+        return []
+    others = [at for places in missed.values() for at in places if at in unread]
+    line = header.request.columns_line({name: list(map(header.reference, places)) for name, places in missed.items()})
+    return [
+        f"{header.where}: the columns {[header.headings[at] for at in others]} are ignored, but look like parts of the"
+        f" {' and '.join(missed)}. If they are not, list them under ignore; if they are, {line}"
+    ]
 
 
 def _cell(at: int) -> Callable[[list[str]], str]:
@@ -70,10 +107,12 @@ def _cell(at: int) -> Callable[[list[str]], str]:
 def _other_parts(header: Header, column: Column, at: int) -> list[int]:
     """The columns of an angle's minutes, seconds and hemisphere, if it has such."""
     degrees, others = header.sampled(at), {}
+    shared = words_of(header.headings[at])
     for place, heading in enumerate(header.headings):
         words = words_of(heading)
-        if place not in header.named.get("ignore", ()) and (column.resembles(heading) or words == [column.hemispheres]):
-            others[place] = " ".join(word for word in words if not re.fullmatch(column.alike, word))
+        is_alike = column.resembles(heading) or "".join(words) == column.hemispheres
+        if is_alike and place not in header.named.get("ignore", ()):
+            others[place] = " ".join(w for w in words if w not in shared and not re.fullmatch(column.alike, w))
     is_whole = all(re.fullmatch(r"[-+−]?\d+", cell) for cell in degrees)
     is_unsigned = all(re.fullmatch(r"[\d.,]+", cell) for cell in degrees)
     patterns = [_MINUTES, _SECONDS] * is_whole + [_HEMISPHERE] * is_unsigned

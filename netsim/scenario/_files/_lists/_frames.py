@@ -38,8 +38,13 @@ def axes_of(header: Header, fields: dict[str, Field], xy: np.ndarray) -> Axes:
     stated = x.crs if may_be_degrees or x.crs not in ("EPSG:4326", "EPSG:4979") else None  # GeoJSON's default
     if crs := stated or request.crs:
         named = f"the coordinate system of {header.path}" if stated else f"network.crs = {crs!r}"
-        to_degrees, name = unprojection(crs, named)
-        return Axes(header, called, to_degrees, name, uses_crs_key=not stated)
+        system = unprojection(crs, named, in_metres=bool(x.column.convert) or key_of(headings[0]) == "x_m")
+        if system.is_far_from(xy):
+            header.page.warnings.append(
+                f"{header.path}: {called} lie far outside the area of {system.name}, so distances may be wrong. Is"
+                f" {named} right, and is x the one that points east?"
+            )
+        return Axes(header, called, system.to_degrees, system.name, uses_crs_key=not stated)
     if "x_m" in header.named or key_of(headings[0]) == "x_m":
         return Axes(header, called)
     if "latitude" not in fields and _must_be_degrees(header, xy, called, may_be_degrees, fields):
@@ -95,7 +100,7 @@ def settled(axes: Axes, found: Positions) -> Positions:
         return found if converted is None else {DEGREES: converted}
     both = np.isfinite(np.hstack([xy, degrees])).all(axis=1)
     if converted is None:
-        agree = _agree(xy[both], degrees[both])
+        agree = is_one_shape(xy[both], degrees[both])
     else:
         apart_m = np.linalg.norm(earth_centred_m(converted[both]) - earth_centred_m(degrees[both]), axis=1)
         agree = not both.any() or np.median(apart_m) < 500  # datums differ by up to about that
@@ -111,7 +116,7 @@ def settled(axes: Axes, found: Positions) -> Positions:
     return found if converted is None else {DEGREES: np.where(np.isnan(converted), degrees, converted)}
 
 
-def _agree(xy_m: np.ndarray, degrees: np.ndarray) -> bool:
+def is_one_shape(xy_m: np.ndarray, degrees: np.ndarray) -> bool:
     """Whether they are one shape, but for a grid's small turn and the rounding of either."""
     if len(xy_m) < 2:
         return True

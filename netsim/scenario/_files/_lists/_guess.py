@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from itertools import pairwise
+from typing import Any
 
 from netsim._errors import InputError
 from netsim.scenario._files._lists._angles import angle_deg, evened, point_in
@@ -31,7 +32,7 @@ def no_header(path: str, tried: list[tuple[Page, list[Row]]], request: Request) 
     return InputError(f"{found} If this guess is right{projected}, {kept.columns_line(guess)}")
 
 
-def _guess(rows: list[list[str]]) -> dict[str, str | int]:
+def _guess(rows: list[list[str]]) -> dict[str, Any]:
     """By the headings if they tell, and otherwise by the values."""
     width = Counter(len(cells) for cells in rows).most_common(1)[0][0]
     rows = [cells + [""] * width for cells in rows]
@@ -43,6 +44,8 @@ def _guess(rows: list[list[str]]) -> dict[str, str | int]:
     columns = [[value for value in column if value is not None] for column in zip(*values[start:], strict=True)]
     numeric = [at for at, column in enumerate(columns) if 2 * len(column) > len(values) - start]
     references = [h if h and headings.count(h) == 1 else at + 1 for at, h in enumerate(headings)]
+    if split := _split_angles(rows[start:150], numeric, width):
+        return {name: [references[at] for at in places] for name, places in split.items()}
     alike = {column.name: at for column in POSITIONS for at in reversed(numeric) if column.resembles(headings[at])}
     for frame in (DEGREES, METRES):
         if len({alike[name] for name in frame if name in alike}) == 2:
@@ -59,6 +62,17 @@ def _guess(rows: list[list[str]]) -> dict[str, str | int]:
     if all(rank(at)[1] for at in pair) or min(most) > 90 or max(most) > 180:
         return {name: references[at] for name, at in zip(METRES, pair, strict=True)}
     return {name: references[at] for name, at in zip(DEGREES, pair[:: -1 if most[0] > 90 else 1], strict=True)}
+
+
+def _split_angles(rows: list[list[str]], numeric: list[int], width: int) -> dict[str, range]:
+    """The places of degrees, minutes, seconds and a hemisphere, if both angles are written so."""
+    found = {}
+    for at in range(3, min(width, 200)):
+        letters = {cells[at].lower() for cells in rows} - {""}
+        for name, hemispheres in zip(DEGREES, ("ns", "ew"), strict=True):
+            if letters and letters <= set(hemispheres) and set(range(at - 3, at)) <= set(numeric):
+                found[name] = range(at - 3, at + 1)
+    return found if len(found) == 2 else {}
 
 
 def _point_guess(rows: list[list[str]], width: int) -> dict[str, str | int]:

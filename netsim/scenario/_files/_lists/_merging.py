@@ -34,6 +34,8 @@ def merged(table: Table, advice: str, *, always: bool) -> Table:
                 f"{table.path}, {rows_text(table.lines[row] for row in close)}: each is within {MERGE_RADIUS_M:g} m of"
                 " another, but counts as a site of its own; to make them one, give them the same position"
             )
+        if advice:
+            table.warnings.append(f"{table.path}: {advice}")
         return replace(table, numbers=table.numbers | {"site": _numbered(exact)})
 
     leader_of = np.full(len(distinct), -1)
@@ -44,7 +46,9 @@ def merged(table: Table, advice: str, *, always: bool) -> Table:
     leader = leader_of[place.ravel()]  # [row]: the first row of its site
     cells = _cells(leader, azimuth_deg)
     kept = sorted(cells)
-    table.warnings.append(_summary(table, cells, [row for row in kept if leader[row] != exact[row]]) + advice)
+    table.warnings.append(
+        _summary(table, cells, [row for row in kept if leader[row] != exact[row]]) + f" {advice}".rstrip()
+    )
     numbers = {name: np.array([_first(values[cells[row]]) for row in kept]) for name, values in table.numbers.items()}
     return replace(
         table,
