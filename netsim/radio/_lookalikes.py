@@ -29,10 +29,10 @@ def check_sionna(steps: np.ndarray) -> None:
 def check_nesting(entries: Sequence[object], rx_antenna: int | None) -> None:
     """Lists of arrays are a dynamic dataset's [snapshot][bs], unless they can be read as [bs][user]."""
     for entry in entries:
-        if isinstance(entry, list | tuple) and entry and len(shape := getattr(entry[0], "shape", ())) >= 4:
+        if isinstance(entry, list | tuple) and entry and getattr(entry[0], "ndim", 0) >= 4:
             found = "channels is a list of lists of arrays, like a dynamic dataset's snapshots"
             remedy = "[np.stack(each, axis=-1) for each in zip(*channels)]"
-            if len(shape) > 4 or (rx_antenna is None and shape[0] > 1):
+            if entry[0].ndim > 4 or (rx_antenna is None and len(entry[0]) > 1):
                 raise InputError(f"{found}, but should have one array for each BS, with time last: {remedy}")
             _warn(f"{found}, but is taken as a list of users for each BS. If they are snapshots, pass {remedy}.")
             return
