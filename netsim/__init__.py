@@ -11,7 +11,7 @@ from netsim._errors import InputError, NetsimError, NetsimWarning
 from netsim._imports import watch_imports as _watch_imports
 
 if TYPE_CHECKING:
-    from netsim.allocators import Allocation, Feedback, Problem, get_allocator
+    from netsim.allocators import Allocation, Feedback, Problem, Streams, get_allocator
     from netsim.analysis._results import Results, load
     from netsim.campaign._run import run
     from netsim.campaign._simulate import simulate
@@ -32,6 +32,7 @@ __all__ = [
     "Results",
     "Scenario",
     "Simulation",
+    "Streams",
     "get_allocator",
     "load",
     "run",
@@ -39,7 +40,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("Allocation", "Feedback", "Problem", "get_allocator"), "allocators"),
+    **dict.fromkeys(("Allocation", "Feedback", "Problem", "Streams", "get_allocator"), "allocators"),
     **dict.fromkeys(("Results", "load"), "analysis._results"),
     "run": "campaign._run",
     "simulate": "campaign._simulate",

@@ -1,4 +1,4 @@
-"""What is done to an allocator's answer before it is sent: dying streams are dropped, and the rules checked."""
+"""What is done to an allocator's answer before it is sent: it is checked, and loses what should not or cannot go."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -9,6 +9,8 @@ from netsim._errors import InputError, NetsimError
 from netsim.allocators._arrays import all_finite, borrowed
 from netsim.allocators._interface import Allocation
 from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._sharing import within_sharing
+from netsim.allocators._streams import transmission_of
 from netsim.allocators._transmission import Transmission
 
 DYING_POWER = 1e-6  # of power_w
@@ -21,14 +23,14 @@ class InvalidDecision(NetsimError):
 
 
 def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) -> Transmission:
-    """A copy of the streams without the dying ones. Raises `InvalidDecision`, naming the broken rule."""
+    """A copy without dying streams, and within `sharing_mbps`. Raises `InvalidDecision`, naming the broken rule."""
     if not isinstance(allocation, Allocation):
         raise InvalidDecision(f"allocate must return a netsim.Allocation, found {type(allocation).__name__}.")
     _check_history(allocation.objective_history)
     _check_metrics(allocation.metrics)
-    sent = expecting(problem, Transmission.of_beams(_well_formed(problem, allocation.beams), problem.serving))
+    sent = expecting(problem, _transmission(problem, allocation))
     power_w = sent.power_w
-    dying = (power_w < DYING_POWER * problem.power_w[sent.bs]).all(axis=1) & (sent.expected_sinr < DYING_SINR)
+    dying = (power_w <= DYING_POWER * problem.power_w[sent.bs]).all(axis=1) & (sent.expected_sinr < DYING_SINR)
     if np.count_nonzero(dying):
         sent, power_w = expecting(problem, sent.only(~dying)), power_w[~dying]
 
@@ -36,6 +38,9 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     _check_power(problem, sent.per_bs(power_w, bands, cells))
     if (unwanted := sent.user[problem.weights[sent.user] == 0]).size:
         raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted[0]} has a beam.")
+    if allocation.streams is not None:
+        _check_layers(problem, sent)
+        return within_sharing(problem, sent)
     limited = not relaxes_stream_limit and sent.user.size > antennas
     if limited and (streams := sent.per_bs(power_w > 0, bands, cells)).max() > antennas:
         band, bs = divmod(streams.argmax(), cells)
@@ -44,6 +49,25 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
             "antennas. Serve fewer, or set relaxes_stream_limit = True."
         )
     return sent
+
+
+def _transmission(problem: Problem, allocation: Allocation) -> Transmission:
+    if allocation.streams is None:
+        return Transmission.of_beams(_well_formed(problem, allocation.beams), problem.serving)
+    bands, _, _, antennas = problem.channels.shape
+    try:
+        return transmission_of(allocation.streams, problem.clusters, bands, antennas)[0]
+    except InputError as error:
+        raise InvalidDecision(str(error)) from None
+
+
+def _check_layers(problem: Problem, sent: Transmission) -> None:
+    layers = np.bincount(sent.band * problem.serving.size + sent.user)
+    if layers.max(initial=0) > problem.max_layers:
+        band, user = divmod(layers.argmax(), problem.serving.size)
+        raise InvalidDecision(
+            f"User {user} has {layers.max()} streams on band {band}, but max_layers is {problem.max_layers}."
+        )
 
 
 def _borrowed(name: str, value: object, dtype: type) -> np.ndarray:

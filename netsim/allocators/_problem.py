@@ -1,15 +1,37 @@
 """One slot's weighted sum rate problem."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import InitVar, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import all_finite, borrowed, frozen, non_negative
+from netsim.allocators._arrays import borrowed, non_negative, read_only
+from netsim.allocators._coupling import mmse_sinr
 from netsim.allocators._options import integer, number
+from netsim.allocators._problem_arrays import (
+    best_combined,
+    checked_channels,
+    checked_clusters,
+    checked_serving,
+    checked_site,
+)
+from netsim.allocators._streams import Streams, transmission_of
 from netsim.allocators._transmission import Transmission
+
+if TYPE_CHECKING:
+    from netsim.allocators._interface import Allocation
+
+
+class _Unless:
+    """The value of an attribute that an instance does not hold."""
+
+    def __init__(self, default: Any) -> None:
+        self._default = default
+
+    def __get__(self, problem: "Problem | None", _: type) -> Any:
+        return self if problem is None else self._default(problem)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
@@ -20,7 +42,9 @@ class Problem:
     which is taken as a promise that it will not change. `dataclasses.replace` makes a changed copy.
 
     Attributes:
-        channels: complex amplitude gains [band, bs, user, antenna]. A user receives beam v as hᴴv.
+        channels: complex amplitude gains [band, bs, user, antenna]. A user receives beam v as hᴴv. With several
+            receive antennas, it is the channel behind each user's best combiner for its own BS on that band.
+        mimo_channels: [band, bs, user, rx, antenna], given in place of `channels`. Antenna r receives h[r]ᴴv.
         serving: [user], each user's BS, in any order.
         weights: [user], at least 0. A user of weight 0 must not be served.
         noise_w: [band, user].
@@ -35,6 +59,11 @@ class Problem:
         backlog_bits: [user], the bits waiting: infinite for a full buffer.
         bandwidth_hz: of one band.
         tti_ms: the length of a slot.
+        clusters: [user, part], the BSs that hold each user's data: its own first, padded with -1.
+        site: [bs]. The BSs of one site share a phase.
+        max_layers: streams for each user and band, at most the receive antennas.
+        sharing_mbps: [bs], the most expected rate that a BS may send for other cells' users.
+        phase_error_deg: the deviation of each site's phase between sounding and sending.
     """
 
     channels: np.ndarray
@@ -52,11 +81,22 @@ class Problem:
     backlog_bits: np.ndarray | None
     bandwidth_hz: float | None
     tti_ms: float | None
+    sharing_mbps: np.ndarray | None = None
+    phase_error_deg: float = 0.0
+
+    # These follow the fields that they depend on, so they are no fields themselves. `dataclasses.replace` hands the
+    # old problem to the constructor as `_replaced`, which takes them over where they still fit.
+    mimo_channels = _Unless(lambda problem: problem.channels[:, :, :, None])
+    clusters = _Unless(lambda problem: problem.serving[:, None])
+    site = _Unless(lambda problem: read_only(np.arange(problem.power_w.size)))
+    max_layers = 1
+    _replaced: InitVar[Any] = _Unless(lambda problem: problem)
 
     def __init__(
         self,
         *,
-        channels: ArrayLike,
+        channels: ArrayLike | None = None,
+        mimo_channels: ArrayLike | None = None,
         serving: ArrayLike,
         weights: ArrayLike,
         noise_w: ArrayLike,
@@ -71,9 +111,32 @@ class Problem:
         backlog_bits: ArrayLike | None = None,
         bandwidth_hz: float | None = None,
         tti_ms: float | None = None,
+        clusters: ArrayLike | None = None,
+        site: ArrayLike | None = None,
+        max_layers: int | None = None,
+        sharing_mbps: ArrayLike | None = None,
+        phase_error_deg: float = 0.0,
+        _replaced: "Problem | None" = None,
     ) -> None:
-        channels = _checked_channels(channels)
-        bands, cells, users, _ = channels.shape
+        old = vars(_replaced) if _replaced else {}
+        if channels is old.get("channels") and (mimo_channels is not None or "mimo_channels" in old):
+            channels, mimo_channels = None, old["mimo_channels"] if mimo_channels is None else mimo_channels
+        if clusters is None and serving is old.get("serving"):
+            clusters = old.get("clusters")
+        given = checked_channels(channels, mimo_channels)
+        (bands, cells, users), rx = given.shape[:3], given.shape[3] if given.ndim == 5 else 1
+        serving = checked_serving(serving, cells, users)
+        if site is None and len(old.get("site", ())) == cells:
+            site = old["site"]
+        layers = (
+            min(old.get("max_layers", 1), rx) if max_layers is None else integer("max_layers", max_layers, minimum=1)
+        )
+        if layers > rx:
+            raise InputError(f"max_layers must be at most the number of receive antennas, {rx}, found {layers}.")
+        if sharing_mbps is not None:
+            sharing_mbps = non_negative("sharing_mbps", sharing_mbps, "[bs]", (cells,), infinite=True)
+            if bandwidth_hz is None:
+                raise InputError("sharing_mbps needs bandwidth_hz, to turn bit/s/Hz into Mbit/s.")
         if not isinstance(joint_power, bool | np.bool_):
             raise InputError(f"joint_power must be True or False, found {joint_power!r}.")
         if not (rng is None or isinstance(rng, np.random.Generator)):
@@ -86,8 +149,8 @@ class Problem:
             return non_negative(name, value, "[bs, user]", (cells, users))
 
         vars(self).update(
-            channels=channels,
-            serving=_checked_serving(serving, cells, users),
+            channels=given if given.ndim == 4 else best_combined(given, serving),
+            serving=serving,
             weights=non_negative("weights", weights, "[user]", (users,)),
             noise_w=non_negative("noise_w", noise_w, "[band, user]", (bands, users), zero=False),
             power_w=non_negative("power_w", power_w, "[bs]", (cells,)),
@@ -101,57 +164,68 @@ class Problem:
             backlog_bits=per_user("backlog_bits", backlog_bits, infinite=True),
             bandwidth_hz=None if bandwidth_hz is None else number("bandwidth_hz", bandwidth_hz, zero=False),
             tti_ms=None if tti_ms is None else number("tti_ms", tti_ms, zero=False),
+            sharing_mbps=sharing_mbps,
+            phase_error_deg=number("phase_error_deg", phase_error_deg),
         )
+        if rx > 1:
+            vars(self).update(mimo_channels=given, max_layers=layers)
+        if clusters is not None:
+            vars(self)["clusters"] = checked_clusters(clusters, serving, cells)
+        if site is not None:
+            vars(self)["site"] = checked_site(site, cells)
 
     def __repr__(self) -> str:
         bands, cells, users, antennas = self.channels.shape
         return f"<Problem of slot {self.slot}: {bands=}, {cells=}, {users=}, {antennas=}>"
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
+        if "mimo_channels" in fields:
+            fields = fields | {"channels": None}
         type(self).__init__(self, **fields)  # arrays come out of a pickle or a deep copy writable
 
-    def sinr(self, beams: ArrayLike) -> np.ndarray:
-        """The linear SINR [band, user] expected from `beams` [band, user, antenna].
+    def sinr(self, beams: "ArrayLike | Streams | Allocation") -> np.ndarray:
+        """The linear SINR expected from `Streams`, [stream], or from beams [band, user, antenna], [band, user].
 
-        Channel error counts as interference: `error_variance[bs, user]` times that BS's power on the band.
+        Channel error counts as interference: `error_variance[bs, user]` times that BS's power on the band. Under phase
+        error each stream counts with its mean power. Streams have MMSE receivers, and beams use `channels`.
         """
-        beams, (bands, _, users, antennas) = borrowed("beams", beams, np.complex128), self.channels.shape
+        decided, (bands, _, users, antennas) = _decided(beams), self.channels.shape
+        if isinstance(decided, Streams):
+            (sent, places), sinr = transmission_of(decided, self.clusters, bands, antennas), np.zeros(decided.user.size)
+            sinr[places] = expecting(self, sent).expected_sinr
+            return sinr
+        beams = borrowed("beams", decided, np.complex128)
         if beams.shape != (shape := (bands, users, antennas)):
             raise InputError(f"beams must have shape {shape} for these channels, found {beams.shape}.")
-        sent, sinr = expecting(self, Transmission.of_beams(beams, self.serving)), np.zeros((bands, users))
-        sinr[sent.band, sent.user] = sent.expected_sinr
+        sent, sinr = Transmission.of_beams(beams, self.serving), np.zeros((bands, users))
+        sinr[sent.band, sent.user] = _plain_sinr(self, sent)
         return sinr
 
-    def rates(self, beams: ArrayLike) -> np.ndarray:
-        """log2(1 + SINR) summed over bands: bit/s/Hz [user]."""
-        return np.log1p(self.sinr(beams)).sum(axis=0) / np.log(2)
+    def rates(self, beams: "ArrayLike | Streams | Allocation") -> np.ndarray:
+        """log2(1 + SINR) summed over each user's bands and streams: bit/s/Hz [user]."""
+        decided = _decided(beams)
+        nats = np.log1p(self.sinr(decided))
+        if isinstance(decided, Streams):
+            return np.bincount(decided.user, nats, self.serving.size) / np.log(2)
+        return nats.sum(axis=0) / np.log(2)
 
 
 def expecting(problem: Problem, sent: Transmission) -> Transmission:
     """The same streams, with the SINR that the problem's channels lead one to expect."""
+    is_plain = problem.mimo_channels.shape[3] == 1 and not (problem.phase_error_deg and sent.bs.shape[1] > 1)
+    return sent._replace(expected_sinr=(_plain_sinr if is_plain else mmse_sinr)(problem, sent))
+
+
+def _plain_sinr(problem: Problem, sent: Transmission) -> np.ndarray:
     from netsim.allocators._kernels._sinr import stream_sinr  # numba loads only when it is needed
 
-    return sent._replace(expected_sinr=stream_sinr(sent, problem.channels, problem.noise_w, problem.error_variance))
+    return stream_sinr(sent, problem.channels, problem.noise_w, problem.error_variance)
 
 
-def _checked_channels(value: ArrayLike) -> np.ndarray:
-    channels = frozen("channels", value, np.complex128)
-    if channels.ndim != 4 or 0 in (*channels.shape[:2], channels.shape[3]):
-        raise InputError(
-            "channels must have the axes [band, bs, user, antenna], with at least one band, BS and antenna, "
-            f"found shape {channels.shape}."
-        )
-    if not all_finite(channels):
-        where = np.argwhere(~np.isfinite(channels))[0].tolist()
-        raise InputError(f"channels must be finite, found {channels[tuple(where)]} at {where}.")
-    return channels
+def _decided(decision: Any) -> Any:
+    """The beams or the streams of an allocation. Anything else as it is."""
+    from netsim.allocators._interface import Allocation
 
-
-def _checked_serving(value: ArrayLike, cells: int, users: int) -> np.ndarray:
-    serving = frozen("serving", value, np.int64)
-    if serving.shape != (users,):
-        raise InputError(f"serving must name a BS for each of the {users} users, found shape {serving.shape}.")
-    for found in (serving[serving.argmin()], serving[serving.argmax()]) if users else ():
-        if not 0 <= found < cells:
-            raise InputError(f"serving must hold BS numbers from 0 to {cells - 1}, found {found}.")
-    return serving
+    if isinstance(decision, Allocation):
+        return decision.beams if decision.streams is None else decision.streams
+    return decision

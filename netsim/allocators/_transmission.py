@@ -13,7 +13,7 @@ class Transmission(NamedTuple):
     """A stream is data for one user on one band. Each part of it is one BS's beam, and they add as amplitudes.
 
     Streams are in order of band, then of user. A stream's unused parts come last, with `NO_BS` and a zero beam.
-    The arrays are never rewritten.
+    In a decision the first part is that of the user's own BS, even if its beam is zero. The arrays are never rewritten.
     """
 
     band: np.ndarray  # [stream]
@@ -38,6 +38,25 @@ class Transmission(NamedTuple):
         """Those that a mask picks, or a list in order."""
         picked = streams.nonzero()[0] if streams.dtype == bool else streams
         return Transmission(*[field.take(picked, axis=0) for field in self])
+
+    def tidied(self) -> "Transmission":
+        """A decision without its silent streams, and with its silent helping parts unused."""
+        sends = np.asarray(self.beams.any(axis=2))
+        streams = np.flatnonzero(sends.any(axis=1))
+        sends[:, 0] = True
+        order = np.argsort(~sends[streams], axis=1, kind="stable")[:, : sends[streams].sum(axis=1).max(initial=1)]
+        at = streams[:, None], order
+        bs, beams = np.where(sends[at], self.bs[at], NO_BS), np.ascontiguousarray(self.beams[at])
+        return self.only(streams)._replace(bs=bs, beams=beams)
+
+    def helps(self, serving: np.ndarray) -> np.ndarray:
+        """[stream, part]: whether it is sent for another cell's user."""
+        return (self.bs != serving[self.user, None]) & (self.bs != NO_BS)
+
+    def shared(self, serving: np.ndarray, cells: int) -> np.ndarray:
+        """[bs]: the expected bit/s/Hz of the streams that it helps with, each counted whole."""
+        stream, part = self.helps(serving).nonzero()
+        return np.bincount(self.bs[stream, part], np.log2(1 + self.expected_sinr[stream]), cells).astype(float)
 
     def shares(self, cells: int) -> list["Transmission"]:
         """For each BS, the streams in which it has a part, with that part alone."""

@@ -151,12 +151,13 @@ class _Details:
         users = self.results.table("users", allocators=self._labels(point)[:MAX_MAPS], drops=drop, where=point)
         if users["x_m"].isna().all():
             return
-        cells = (
-            self.results.table("base_stations", drops=drop, where=point) if "base_stations" in self.results else None
+        cells, links = (
+            self.results.table(name, drops=drop, where=point) if name in self.results else None
+            for name in ("base_stations", "clusters")
         )
         scale = rate_range(floats(users["mean_rate_mbps"]))
         panels = [
-            (str(label), plot_map(own, cells, rate_range_mbps=scale, ax=_new_axes()))
+            (str(label), plot_map(own, cells, clusters=links, rate_range_mbps=scale, ax=_new_axes()))
             for label, own in users.groupby("allocator", sort=False)
         ]
         where = f" at {self._name(point)}" if self.keys else ""

@@ -13,7 +13,7 @@ from netsim.analysis._style import add_fonts, axes_for, finish, literal, plain_l
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_NAMED_SITES = 20
+MAX_NAMED_SITES, MAX_LINKS = 20, 200
 _BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 
 
@@ -21,13 +21,14 @@ def plot_map(
     users: pd.DataFrame,
     base_stations: pd.DataFrame | None = None,
     *,
+    clusters: pd.DataFrame | None = None,
     rate_range_mbps: tuple[float, float] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The users of one drop, allocator and sweep point, coloured by rate, and the sites with their sectors.
 
-    Users at rate 0 are crosses. `base_stations` may be the whole table. Give several maps one `rate_range_mbps` to
-    compare their colours.
+    Users at rate 0 are crosses. With `clusters`, lines join users to the BSs that sent to them. That table and
+    `base_stations` may be whole. Give several maps one `rate_range_mbps` to compare their colours.
     """
     from matplotlib import colors
 
@@ -60,8 +61,10 @@ def plot_map(
         ax.scatter(x[~served], y[~served], size, "#d62728", marker="x", linewidths=0.8, label=label)
     if base_stations is not None:
         require(base_stations, ["site", "x_m", "y_m"], "base_stations")
-        drop = users[[key for key in keys if key in base_stations]].head(1)
-        _draw_sites(ax, base_stations.merge(drop) if len(drop.columns) else base_stations)
+        _draw_sites(ax, _of_drop(base_stations, users[keys]))
+    if clusters is not None:
+        require(clusters, ["user", "streams", "x_m", "y_m"], "clusters")
+        _draw_clusters(ax, _of_drop(clusters, users[keys]), users)
     ax.set_aspect("equal", adjustable="datalim")
     ax.locator_params(nbins=6)
     return finish(ax, "x (m)", "y (m)")
@@ -73,6 +76,28 @@ def rate_range(rates: np.ndarray) -> tuple[float, float]:
     low, high = np.percentile(positive, [1, 99]) if len(positive) else (1, 1)
     low = max(low, high / 1000)
     return (float(low), float(high)) if high > 2 * low else (float(low) / 1.5, float(high) * 1.5)
+
+
+def _of_drop(table: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    drop = keys[[key for key in keys if key in table]].head(1)
+    return table.merge(drop) if len(drop.columns) else table
+
+
+def _draw_clusters(ax: "Axes", links: pd.DataFrame, users: pd.DataFrame) -> None:
+    """Under wraparound a line may leave the map, toward the image of its BS."""
+    from matplotlib.collections import LineCollection
+
+    links = links.dropna(subset=["x_m", "y_m"]).merge(users[["user", "x_m", "y_m"]], on="user", suffixes=("_bs", ""))
+    if not links["user"].duplicated().any():
+        return
+    everyone = np.unique(links["user"])
+    shown = everyone[:: min(-(-len(links) // MAX_LINKS), len(everyone))]
+    links = links[links["user"].isin(shown)]
+    ends = links[["x_m", "y_m", "x_m_bs", "y_m_bs"]].to_numpy(float).reshape(-1, 2, 2)
+    widths = 0.2 + 0.6 * floats(links["streams"] / links.groupby("user")["streams"].transform("max"))
+    label = "cluster" + f" ({len(shown)} of {len(everyone)} users)" * (len(shown) < len(everyone))
+    lines = LineCollection(list(ends), linewidths=widths.tolist(), colors="0.6", zorder=0.9, label=label)
+    ax.add_collection(lines, autolim=False)
 
 
 def _draw_sites(ax: "Axes", cells: pd.DataFrame) -> None:

@@ -142,7 +142,8 @@ class Results:
             raise InputError(f"there is no table {name!r}. {hint(name, self.tables)}")
         if name in ("users", "slots", "base_stations"):
             raise _NotLoggedError(f"{self.path or 'this run'} has no finished drop, and so no table {name!r}")
-        setting = 'traffic.model = "ftp3"' if name == "files" else f'log.tables = ["{name}"]'
+        implied = {"files": 'traffic.model = "ftp3"', "clusters": "cooperation.cluster_size above 1"}
+        setting = implied.get(name, f'log.tables = ["{name}"]')
         raise _NotLoggedError(f"the table {name!r} was not logged; run with {setting} to get it")
 
     def __contains__(self, name: object) -> bool:

@@ -14,7 +14,8 @@ from netsim.scenario._settings import Scenario
 _SETTLING_WINDOWS = 3  # leaves e^-3, or 5%, of the starting average
 
 
-def advice(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
+def advice(scenario: Scenario, inputs: Inputs, uses_streams: bool = False) -> Iterator[str]:
+    """`uses_streams`: whether an allocator at the cloud does."""
     has_cloud = any(spec.runs_at == "cloud" for spec in scenario.allocators)
     outline = outline_of(scenario, inputs, at_cloud=has_cloud)
     for file in (inputs.sites, inputs.users, inputs.trace):
@@ -25,8 +26,8 @@ def advice(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
         yield from model.advice(outline)
     yield from _misleading(scenario, inputs, outline)
     if has_cloud:
-        yield from unpunctual(scenario, inputs, outline)
-    yield from ignored(scenario, inputs, has_cloud)
+        yield from unpunctual(scenario, inputs, outline, uses_streams)
+    yield from ignored(scenario, inputs, has_cloud, uses_streams)
 
 
 def _misleading(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterator[str]:
@@ -37,6 +38,8 @@ def _misleading(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterato
             f"Use at least {least_slots}: {window_slots} for the PF window and {outline.csi_age_slots} for the "
             "round trip."
         )
+    if (size := scenario.cooperation.cluster_size) > inputs.size.cells > 1:
+        yield f"cooperation.cluster_size = {size} acts as {inputs.size.cells}, since there are no more BSs."
     if inputs.trace and "drop" not in inputs.trace.axes and scenario.drops > 1:
         yield (
             'channel.file_axes has no "drop", so every drop replays the same channel, and intervals over drops '

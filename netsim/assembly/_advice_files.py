@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from netsim.assembly._inputs import Inputs
+from netsim.radio._layout import Layout
 from netsim.scenario._settings import Scenario
 
 _FAR_M = 30e3
@@ -26,15 +27,28 @@ def doubtful_sites(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
 
 def doubtful_users(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
     """Users that the layout or the path-loss model was not made for."""
-    table, xy_m, layout, min_distance_m = inputs.users, inputs.user_xy_m, inputs.layout, scenario.network.min_distance_m
+    table, xy_m = inputs.users, inputs.user_xy_m
     if not table or xy_m is None or inputs.trace:
         return
+    if inputs.square_m:
+        outside = abs(xy_m).max(axis=1) > inputs.square_m / 2
+        doubts = {
+            f"outside the random layout's square of {inputs.square_m:,.0f} m, whose centre is the origin": outside
+        }
+    else:
+        doubts = _misplaced(xy_m, inputs.layout, scenario.network.min_distance_m)
+    for doubt, affected in (doubts | inputs.models.path_loss.unsuited(table.column("height_m"))).items():
+        if affected.any():
+            yield f"{table.where(int(affected.argmax()))}: {affected.sum()} of the users, this one first, are {doubt}"
+
+
+def _misplaced(xy_m: np.ndarray, layout: Layout, min_distance_m: float) -> dict[str, np.ndarray]:
     from scipy.spatial import KDTree
 
     distance_m, _ = KDTree(layout.site_xy_m).query(xy_m)
     wraps = layout.wraparound_isd_m is not None
     to_image_m = np.linalg.norm(layout.offsets_m(xy_m), axis=2).min(axis=0) if wraps else distance_m
-    doubts = {
+    return {
         f"within network.min_distance_m = {min_distance_m:g} of a site, and get the loss of that distance": (
             distance_m < min_distance_m
         ),
@@ -45,6 +59,3 @@ def doubtful_users(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
             to_image_m < distance_m - 1e-3
         ),
     }
-    for doubt, affected in (doubts | inputs.models.path_loss.unsuited(table.column("height_m"))).items():
-        if affected.any():
-            yield f"{table.where(int(affected.argmax()))}: {affected.sum()} of the users, this one first, are {doubt}"

@@ -14,11 +14,13 @@ from netsim.scenario._settings import Scenario
 MANY = 0.01
 
 
-def unpunctual(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterator[str]:
+def unpunctual(scenario: Scenario, inputs: Inputs, outline: Outline, uses_streams: bool) -> Iterator[str]:
     backhaul, cloud, size = scenario.backhaul, scenario.cloud, inputs.size
     sectors = size.cells // size.sites
     streams = size.bands * min(size.antennas, _users_of_a_full_cell(scenario, inputs))
-    site_bits = sectors * message_bits(scenario, inputs).of_decision(streams)
+    if uses_streams and scenario.cooperation.sharing_mbps != 0:  # a BS is also sent its parts of others' streams
+        streams *= min(scenario.cooperation.cluster_size, size.cells)
+    site_bits = sectors * message_bits(scenario, inputs).of_decision(min(streams, size.bands * size.users))
     sending_ms = site_bits / backhaul.capacity_mbps / 1000 if backhaul.capacity_mbps else 0.0
     latency_ns = np.array([to_ns(float(latency_ms)) for latency_ms in latencies_ms(scenario, inputs)])
     slack_ms = (outline.lead_slots * to_ns(outline.tti_ms) - to_ns(cloud.compute_ms) - latency_ns) / NS_PER_MS

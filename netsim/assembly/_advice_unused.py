@@ -10,8 +10,9 @@ from netsim.assembly._inputs import Inputs, needs_positions
 from netsim.scenario._settings import Scenario
 
 _DEFAULTS = Scenario()
-_GRID = ("sites", "isd_m", "wraparound")
-_DROPPING = ("users_per_cell", "placement")
+_GRID = ("layout", "area_m", "sites", "isd_m", "wraparound")
+_DROPPING = ("users_per_cell", "users", "placement")
+_HELPING = ("sharing_mbps", "phase_error_deg")
 _SECTOR_ANTENNA = ("tilt_deg", "column_elements")
 _CLOUD_ONLY = [
     name
@@ -20,23 +21,29 @@ _CLOUD_ONLY = [
 ]
 
 
-def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> Iterator[str]:
-    for key, reason in unused_keys(scenario, inputs, has_cloud).items():
+def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_streams: bool) -> Iterator[str]:
+    for key, reason in unused_keys(scenario, inputs, has_cloud, uses_streams).items():
         section, _, name = key.rpartition(".")
         given = name in getattr(scenario, section).model_fields_set
         if given and attrgetter(key)(scenario) != attrgetter(key)(_DEFAULTS):
             yield f"{key} has no effect, since {reason}."
 
 
-def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> dict[str, str]:
+def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_streams: bool) -> dict[str, str]:
     """Dotted key -> why it has no effect."""
-    cloud, size, sites, users = scenario.cloud, inputs.size, inputs.sites, inputs.users
+    network, cloud = scenario.network, scenario.cloud
+    size, sites, users = inputs.size, inputs.sites, inputs.users
     replayed, omnidirectional = bool(inputs.trace), np.isnan(inputs.layout.azimuth_deg).all()
     radio = ("path_loss", "fading", "bs_height_m", *_SECTOR_ANTENNA, *_fields_of("path_loss"), *_fields_of("fading"))
     no_sectors = f"{sites.path} has no sectors" if sites else "network.sectors is 1"
     gives, flat = f"{sites and sites.path} gives every site its", not inputs.models.path_loss.uses_heights
     rules = [  # the first that applies to a key gives its reason
         (not has_cloud, _CLOUD_ONLY, "no allocator runs at the cloud"),
+        (not uses_streams, ("cluster_size", *_HELPING), "no allocator at the cloud uses streams, as fp-joint does"),
+        (size.cells == 1, ("cluster_size", *_HELPING), "there is only one BS"),
+        (scenario.cooperation.cluster_size == 1, _HELPING, "cooperation.cluster_size is 1"),
+        (size.sites == 1, ("phase_error_deg",), "the BSs of one site share their phase"),
+        (scenario.cooperation.sharing_mbps == 0, ("phase_error_deg",), "cooperation.sharing_mbps is 0"),
         (replayed, radio, "channel.file gives the channels"),
         (not needs_positions(scenario), (*_GRID, *_DROPPING, "min_distance_m"), "channel.file gives the channels"),
         (not replayed, ("file_axes", "file_variable", "file_gain_db"), "there is no channel.file"),
@@ -46,6 +53,9 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool) -> dict[str
         (not any(table.uses_crs_key for table in inputs.lists), ("crs",), "no file has x and y of an unknown system"),
         (sites, ("sites",), "network.sites_file gives the sites"),
         (users, _DROPPING, "network.users_file gives the users"),
+        (network.users, ("users_per_cell",), "network.users gives the total"),
+        (network.layout != "random", ("area_m",), 'network.layout is not "random"'),
+        (network.layout == "random" and network.area_m, ("isd_m",), "network.area_m sets the square"),
         (users and replayed, ("min_distance_m",), "network.users_file gives the users"),
         (users and sites, ("isd_m",), "files give the sites and the users"),
         (sites and size.sites > 1, ("isd_m",), f"{sites and sites.path} sets the distances between sites"),

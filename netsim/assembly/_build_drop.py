@@ -18,6 +18,7 @@ from netsim.network._backhaul import Line, Link
 from netsim.network._base_station import BaseStation
 from netsim.network._clock import Clock, Phase
 from netsim.network._cloud import Cloud, CloudSettings
+from netsim.network._cooperation import Cooperation
 from netsim.network._coverage import Coverage
 from netsim.network._csi_memory import CsiMemory
 from netsim.network._drop import Drop
@@ -28,6 +29,8 @@ from netsim.network._recorder import Emit, Recorder
 from netsim.network._scheduler import Scheduler, Scope
 from netsim.network._user import User
 from netsim.radio._csi_error import CsiErrors, CsiEstimator
+from netsim.radio._phase_error import PhaseError
+from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
 
 
@@ -42,6 +45,10 @@ def build_drop(scenario: Scenario, inputs: Inputs, drop: int, make_allocator: Ca
         if fallback:
             builder.add_local_schedulers(f"{fallback} (fallback)", partial(get_allocator, fallback))
     return builder.finish()
+
+
+def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
+    return spec.runs_at == "cloud" and bool(getattr(allocator, "uses_streams", False))
 
 
 class _Builder:
@@ -65,7 +72,11 @@ class _Builder:
         inbox: list[Any] = []
         self.uplinks = self._links("uplink", Phase.REPORT_ARRIVES, dict.fromkeys(self.inboxes, inbox))
         self.downlinks = self._links("downlink", Phase.DECISION_ARRIVES, self.inboxes)
-        scope = Scope(None, deployment.serving, deployment.gain, deployment.power_w, self.joint_power)
+        cooperation = None
+        if is_given_clusters(allocator, self.scenario.allocators[0]):
+            site = deployment.layout.site_of_bs
+            cooperation = filled(Cooperation, self.scenario, clusters=deployment.clusters, site=site)
+        scope = Scope(None, deployment.serving, deployment.gain, deployment.power_w, self.joint_power, cooperation)
         self.cloud = Cloud(
             self.clock,
             filled(CloudSettings, self.scenario, holds=self.holds),
@@ -89,9 +100,13 @@ class _Builder:
     def finish(self) -> Drop:
         clock, scenario, deployment, recorder = self.clock, self.scenario, self.deployment, self.recorder
         channel, errors = build_channel(scenario, self.inputs, deployment, self.drop), filled(CsiErrors, scenario)
-        estimator = CsiEstimator(errors, deployment.gain, deployment.serving, self.stream("estimation noise"))
+        estimator = CsiEstimator(
+            errors, deployment.gain, deployment.clusters, deployment.noise_w, self.stream("estimation noise")
+        )
+        phases = PhaseError(scenario.cooperation.phase_error_deg, deployment.layout.site_of_bs, self.stream("phase"))
         queues = Queues(clock, self.inputs.size.users, self.models.traffic.endless, recorder.record_file)
-        air = Air(clock, self.outline, deployment, channel, estimator, self.models.adaptation, queues, bool(self.local))
+        radio = deployment, channel, estimator, phases
+        air = Air(clock, self.outline, *radio, self.models.adaptation, queues, bool(self.local))
         processes = [self.cloud.run()] if self.cloud else []
         processes.append(air.run(recorder.record_slot))
         for bs in self.inboxes:
@@ -113,7 +128,7 @@ class _Builder:
         predictor = self.models.prediction.start(outline, scope.gain, filled(CsiErrors, self.scenario))
         if least_sinr := self.models.adaptation.least_sinr:
             most_w = (outline.size.bands if scope.joint_power else 1) * scope.power_w
-            coverage = Coverage(least_sinr, scope.serving, most_w, stream("coverage"))
+            coverage = Coverage(least_sinr, scope.serving.size, most_w, stream("coverage"))
         return Scheduler(
             outline=outline,
             scope=scope,

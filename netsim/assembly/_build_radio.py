@@ -1,5 +1,6 @@
 """Build one drop's radio side: its users, their gains and the true channel."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,16 +11,20 @@ from netsim.assembly._outline import outline_of
 from netsim.radio._channel import Channel, Replayed
 from netsim.radio._deployment import Deployment, deploy
 from netsim.radio._gain import draw_gain
-from netsim.radio._placement import PLACEMENTS
+from netsim.radio._placement import PLACEMENTS, drop_in_square, in_square
 from netsim.scenario._settings import Scenario
 
 
 def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deployment:
     stream, network, layout = partial(random_stream, scenario.seed, drop), scenario.network, inputs.layout
     user_xy_m = np.full((inputs.size.users, 2), np.nan) if inputs.user_xy_m is None else inputs.user_xy_m
+    if inputs.square_m:
+        layout = replace(layout, site_xy_m=in_square(stream("sites"), inputs.square_m, inputs.size.sites))
     if inputs.areas:
         place = PLACEMENTS[network.placement]
-        user_xy_m = place(stream("users"), layout, inputs.areas, network.users_per_cell, network.min_distance_m)
+        user_xy_m = place(stream("users"), layout, inputs.areas, inputs.size.users, network.min_distance_m)
+    elif inputs.square_m and not inputs.users:
+        user_xy_m = drop_in_square(stream("users"), layout, inputs.square_m, inputs.size.users, network.min_distance_m)
     geometry = layout.geometry(user_xy_m)
     if inputs.trace:
         gain = inputs.trace.mean_gain(drop)
@@ -40,6 +45,7 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
         user_xy_m,
         inputs.users.names if inputs.users else None,
         join_strongest=network.association == "strongest",
+        cluster_size=scenario.cooperation.cluster_size,
         noise_figure_db=scenario.radio.noise_figure_db,
         bandwidth_mhz=scenario.radio.bandwidth_mhz,
     )

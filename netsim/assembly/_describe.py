@@ -18,6 +18,8 @@ def describe_inputs(inputs: Inputs) -> Iterator[str]:
     )
     if inputs.sites:
         yield from _list("sites:", inputs.sites, layout.site_xy_m)
+    elif inputs.square_m:
+        yield f"sites:   at random in a square of {inputs.square_m:,.0f} m, anew in each drop"
     elif not np.isnan(layout.site_xy_m).any():
         yield f"sites:   hexagonal; extent {_extent(layout.site_xy_m)}"
     if inputs.users and inputs.user_xy_m is not None:

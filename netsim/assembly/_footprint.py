@@ -1,5 +1,7 @@
 """How much memory and disk one drop takes."""
 
+import math
+
 from netsim._model import Size
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import outline_of, tables_of
@@ -13,7 +15,14 @@ def memory_bytes(scenario: Scenario, inputs: Inputs) -> float:
     """The peak of one process that runs such drops. An allocator is taken to work on two copies of the channel."""
     size, outline = inputs.size, outline_of(scenario, inputs, at_cloud=True)
     models = sum(model.memory_bytes(outline) for model in inputs.models_in_use)
-    return PROCESS_BYTES + 2 * 16 * size.coefficients + radio_bytes(size) + network_bytes(scenario, inputs) + models
+    allocator = 2 * 16 * size.coefficients + joint_bytes(size, min(scenario.cooperation.cluster_size, size.cells))
+    return PROCESS_BYTES + allocator + radio_bytes(size) + network_bytes(scenario, inputs) + models
+
+
+def joint_bytes(size: Size, parts: int) -> float:
+    """A matrix for each distinct cluster, and a few of every part's amplitude at every stream's user."""
+    streams, clusters = min(size.users, size.cells * size.antennas), min(size.users, math.comb(size.cells, parts))
+    return (parts > 1) * 16 * (clusters * (parts * size.antennas) ** 2 + 4 * size.bands * streams**2 * parts)
 
 
 def radio_bytes(size: Size) -> float:
@@ -43,6 +52,7 @@ def disk_bytes(scenario: Scenario, inputs: Inputs) -> dict[str, float]:
         "allocator_metrics": slots * 8,
         "convergence": slots * 16 * 10,
         "streams": slots * size.bands * min(size.users, size.cells * size.antennas) * 28,
+        "clusters": size.users * min(scenario.cooperation.cluster_size, size.cells) * 20,
         "messages": slots * size.cells * 3 * 8,
         "files": inputs.models.traffic.mean_files(slots * scenario.tti_ms) * size.users * 25,
     }

@@ -7,8 +7,8 @@ import numpy as np
 
 from netsim._model import Model, Size
 from netsim.assembly._choose_models import Models, choose_models
-from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, cell_corners
-from netsim.radio._layout import Layout, hexagonal_layout, unplaced_layout
+from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, cell_corners, hexagonal_sites
+from netsim.radio._layout import Layout, layout_of, unplaced_layout
 from netsim.radio._placement import covered_areas
 from netsim.scenario._files._file_cache import cached, sha256
 from netsim.scenario._files._lists._formats import companions
@@ -32,6 +32,7 @@ class Inputs:
     users: Table | None
     user_xy_m: np.ndarray | None  # those of the users file
     areas: list[np.ndarray] | None  # where to drop users instead: each site's corners, as seen from it
+    square_m: float | None  # the side of a random layout, whose sites have no positions until a drop draws them
     trace: Trace | None
 
     @property
@@ -62,15 +63,16 @@ def load_inputs(scenario: Scenario, *, merges_near: bool = False) -> Inputs:
     if trace:  # its channels have the antennas in them
         unknown = np.full(len(layout.site_of_bs), np.nan)
         layout = replace(layout, height_m=unknown, tilt_deg=unknown)
-    cells, areas = len(layout.site_of_bs), None
+    cells, areas, square_m = len(layout.site_of_bs), None, _square_m(scenario)
+    user_count = network.users or cells * network.users_per_cell
     if users:
         user_count = len(users.lines)
     elif trace and not needs_positions(scenario):
         user_count = trace.lengths["user"]
     elif sites:
-        areas, user_count = _covered_areas(layout.site_xy_m.tobytes(), network.isd_m), cells * network.users_per_cell
-    else:
-        areas, user_count = [cell_corners(network.isd_m)] * network.sites, cells * network.users_per_cell
+        areas = _covered_areas(layout.site_xy_m.tobytes(), network.isd_m)
+    elif not square_m:
+        areas = [cell_corners(network.isd_m)] * network.sites
     files = {"network.sites_file": network.sites_file, "network.users_file": network.users_file}
     return Inputs(
         size=Size(len(layout.site_xy_m), cells, user_count, network.antennas, scenario.radio.bands),
@@ -82,6 +84,7 @@ def load_inputs(scenario: Scenario, *, merges_near: bool = False) -> Inputs:
         users=users,
         user_xy_m=xy_m[-1] if users else None,
         areas=areas,
+        square_m=square_m,
         trace=trace,
     )
 
@@ -100,6 +103,13 @@ def _lists(scenario: Scenario, merges_near: bool) -> tuple[Table | None, Table |
 
 def _digest(path: str) -> str:
     return "+".join(cached(sha256, part) for part in (path, *companions(path).values()))
+
+
+def _square_m(scenario: Scenario) -> float | None:
+    network = scenario.network
+    if network.layout != "random" or not needs_positions(scenario):
+        return None
+    return network.area_m or network.isd_m * (network.sites * 3**0.5 / 2) ** 0.5
 
 
 def _layout(
@@ -123,15 +133,12 @@ def _layout(
     if trace and not needs_positions(scenario):
         layout = unplaced_layout(cells=trace.lengths["bs"], sectors=network.sectors, power_dbm=power_dbm)
     else:
-        layout = hexagonal_layout(
-            sites=network.sites,
-            sectors=network.sectors,
-            isd_m=network.isd_m,
-            wraparound=network.wraparound,
-            height_m=height_m,
-            tilt_deg=network.tilt_deg,
-            power_dbm=power_dbm,
-        )
+        square_m = _square_m(scenario)
+        site_xy_m = np.full((network.sites, 2), np.nan) if square_m else hexagonal_sites(network.sites, network.isd_m)
+        alike = {"height_m": height_m, "tilt_deg": network.tilt_deg, "power_dbm": power_dbm}
+        layout = layout_of(site_xy_m, sectors=network.sectors, **alike)
+        if network.wraparound:
+            layout = replace(layout, wraparound_isd_m=None if square_m else network.isd_m, wraparound_side_m=square_m)
     return layout, np.full(len(layout.site_xy_m), np.nan)
 
 

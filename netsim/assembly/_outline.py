@@ -43,4 +43,5 @@ def message_bits(scenario: Scenario, inputs: Inputs) -> MessageBits:
 def tables_of(scenario: Scenario, inputs: Inputs) -> list[str]:
     """The tables that a drop writes. Some may get no rows."""
     files = [] if inputs.models.traffic.endless else ["files"]
-    return ["users", "base_stations", "slots", *files, *scenario.log.tables]
+    clusters = ["clusters"] if scenario.cooperation.cluster_size > 1 else []
+    return ["users", "base_stations", "slots", *files, *clusters, *scenario.log.tables]

@@ -16,7 +16,7 @@ from netsim.scenario._files._lists._request import line
 from netsim.scenario._settings import Scenario
 
 MAX_COEFFICIENTS = 2**31
-SIZE_KEYS = "radio.bands, network.sites, network.sectors, network.users_per_cell and network.antennas"
+SIZE_KEYS = "radio.bands, network.sites, network.sectors, network.users_per_cell or network.users, and network.antennas"
 
 
 def checked_inputs(scenario: Scenario) -> Inputs:
@@ -26,7 +26,7 @@ def checked_inputs(scenario: Scenario) -> Inputs:
     except InputError:  # rows a few metres apart were not meant as sites of their own, then
         inputs = load_inputs(scenario, merges_near=True)
         _check_room(scenario, inputs)
-    for check in (_check_trace, _check_backhaul, _check_size):
+    for check in (_check_square, _check_trace, _check_backhaul, _check_clusters, _check_size):
         check(scenario, inputs)
     return inputs
 
@@ -37,10 +37,29 @@ def _check_room(scenario: Scenario, inputs: Inputs) -> None:
         network = scenario.network
         place = PLACEMENTS[network.placement]
         try:
-            place(np.random.default_rng(0), inputs.layout, inputs.areas, 1, network.min_distance_m)
+            place(np.random.default_rng(0), inputs.layout, inputs.areas, inputs.size.cells, network.min_distance_m)
         except InputError as error:
             way_on = f". Or, to let cells be empty, {line('placement', 'uniform')}" * (network.placement != "uniform")
             raise InputError(f"{error}{way_on}") from None
+
+
+def _check_square(scenario: Scenario, inputs: Inputs) -> None:
+    """At this limit, the discs around the sites leave e⁻² of the square, on average."""
+    network, side_m = scenario.network, inputs.square_m
+    if side_m and not inputs.users and network.sites * np.pi * network.min_distance_m**2 > 2 * side_m**2:
+        raise InputError(
+            f"network.min_distance_m = {network.min_distance_m:g} around each of {network.sites:,} sites leaves no room"
+            f" for users in a square of {side_m:,.0f} m; lower it, or raise network.area_m"
+        )
+
+
+def _check_clusters(scenario: Scenario, inputs: Inputs) -> None:
+    size, reported = scenario.cooperation.cluster_size, scenario.csi.strongest_cells
+    if reported and reported < min(size, inputs.size.cells):
+        raise InputError(
+            f"cooperation.cluster_size = {size} should be at most csi.strongest_cells = {reported}, since a BS cannot"
+            " aim at a user who does not report its channel"
+        )
 
 
 def _check_trace(scenario: Scenario, inputs: Inputs) -> None:

@@ -37,7 +37,11 @@ def check_disk(folder: Path, needed: dict[str, float], drops: int) -> None:
         raise InputError(f"cannot use {folder} as the result folder: {error.strerror}") from None
     if (total := sum(needed.values())) > free:
         largest = max(needed, key=needed.__getitem__)
-        optional = "" if largest in ("users", "base_stations", "slots", "files") else ", or take it out of log.tables"
+        optional = (
+            ""
+            if largest in ("users", "base_stations", "slots", "files", "clusters")
+            else ", or take it out of log.tables"
+        )
         raise InputError(
             f"{drops:,} drops need about {amount(total)} of disk, but {amount(free)} is free at {folder}. The"
             f" table {largest} takes {amount(needed[largest])}: lower drops, slots, network.users_per_cell or the"

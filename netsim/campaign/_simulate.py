@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from netsim._errors import InputError, NetsimWarning
 from netsim.assembly._advice import advice
-from netsim.assembly._build_drop import Drop, build_drop
+from netsim.assembly._build_drop import Drop, build_drop, is_given_clusters
 from netsim.assembly._outline import tables_of
 from netsim.assembly._refusals import check_fallback, check_fit, check_memory, checked_inputs
 from netsim.campaign._entries import scenario_entry
@@ -60,9 +60,9 @@ def in_memory(scenario: Scenario, drop: int, make: Callable[[], Any]) -> tuple[D
     """Check and build a drop of one allocator. Call the function once, after the drop has run."""
     (spec,), inputs = scenario.allocators, checked_inputs(scenario)
     check_memory(scenario, inputs, *memory_limit())
-    check_fit(make(), spec, inputs.size)
+    check_fit(allocator := make(), spec, inputs.size)
     check_fallback(scenario, inputs.size)
-    for text in advice(scenario, inputs):
+    for text in advice(scenario, inputs, is_given_clusters(allocator, spec)):
         warnings.warn(text, NetsimWarning, stacklevel=3)
     warm_up(scenario, spec)
     rows = {table: Rows(table) for table in tables_of(scenario, inputs)}

@@ -61,7 +61,9 @@ class Simulation:
             settings = settings.with_values({"allocators": stand_in})
         self.feedback: list[Feedback] = []
         self._arrived: list[Feedback] = []
-        caller = SimpleNamespace(observe=self._arrived.append, relaxes_stream_limit=relaxes_stream_limit)
+        caller = SimpleNamespace(
+            observe=self._arrived.append, uses_streams=True, relaxes_stream_limit=relaxes_stream_limit
+        )
         built, self._take_results = in_memory(settings, drop, lambda: caller)
         self._cloud, self._steps = built.cloud, _steps(built)
         self._stop = weakref.finalize(self, self._steps.close)  # at the latest on exit, while modules still exist

@@ -49,5 +49,7 @@ def _tiny_drop(*models: tuple[str, str]) -> None:
 
 def _tiny_problem(factory: Any, options: Any, antennas: int) -> None:
     channels = np.random.default_rng(0).normal(size=(1, 2, 6, antennas, 2)) @ [1, 1j]
-    problem = Problem(channels=channels, serving=np.arange(6) % 2, weights=np.ones(6), noise_w=1.0, power_w=1.0)
+    serving = np.arange(6) % 2
+    clusters = np.column_stack([serving, 1 - serving])
+    problem = Problem(channels=channels, serving=serving, clusters=clusters, weights=1.0, noise_w=1.0, power_w=1.0)
     get_allocator(factory, **dict(options)).allocate(problem)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from simpy.events import ProcessGenerator
@@ -10,7 +9,7 @@ from simpy.events import ProcessGenerator
 from netsim._model import Outline
 from netsim.allocators._arrays import read_only
 from netsim.allocators._kernels._sinr import stream_sinr
-from netsim.allocators._transmission import NO_BS, Transmission, joined
+from netsim.allocators._transmission import Transmission, joined
 from netsim.network._clock import Clock, Phase
 from netsim.network._link_adaptation import Blocks, LinkAdaptation
 from netsim.network._messages import Decision
@@ -19,6 +18,7 @@ from netsim.network._queues import Queues
 from netsim.radio._channel import Channel
 from netsim.radio._csi_error import CsiEstimator
 from netsim.radio._deployment import Deployment
+from netsim.radio._phase_error import PhaseError
 
 _LOCAL = -1  # the origin of the BSs' own decisions; the cloud's go by their slots
 
@@ -40,7 +40,8 @@ class Outcome:
     slot: int
     choices: list[tuple[str, Decision | None]]  # for each BS, the decision that it applied and where that came from
     late_slots: list[int]  # for each decision that has just come too late, by how many slots
-    sent: Transmission
+    radiated: Transmission
+    sent: Transmission  # without the helpers' parts that only interfere
     sinr: np.ndarray  # [stream]
     blocks: Blocks
     rate_mbps: np.ndarray  # [user]
@@ -58,6 +59,7 @@ class Air:
         deployment: Deployment,
         channel: Channel,
         estimator: CsiEstimator,
+        phases: PhaseError,
         adaptation: LinkAdaptation,
         queues: Queues,
         measures_interference: bool,
@@ -65,6 +67,7 @@ class Air:
         size, serving = outline.size, deployment.serving
         self._clock, self._outline, self._serving, self._least_sinr = clock, outline, serving, adaptation.least_sinr
         self._channel, self._estimator, self._measures_interference = channel, estimator, measures_interference
+        self._phases = phases
         self.coder, self.queues = adaptation.start(outline, clock, serving), queues
         self._noise_w = np.full((size.bands, size.users), deployment.noise_w)
         self._interference_w = np.zeros((size.bands, size.users))
@@ -91,20 +94,26 @@ class Air:
             record(self._transmit(slot, channels))
 
     def _transmit(self, slot: int, channels: np.ndarray) -> Outcome:
-        sent, alpha = self._gather(), self._outline.pf_alpha
-        sinr = stream_sinr(sent, channels, self._noise_w)
+        (radiated, reaches), alpha = self._gather(), self._outline.pf_alpha
+        turned = radiated._replace(beams=self._phases.turn(radiated.beams, radiated.bs))
+        sent, sinr = radiated, stream_sinr(turned, channels, self._noise_w)
+        if np.count_nonzero(reaches) < reaches.size:
+            sent, sinr = sent.only(reaches), sinr[reaches]
         blocks = self.coder.send(sent, sinr)
         rate_mbps = sent.per_user(blocks.efficiency, self._serving.size) * self._outline.bandwidth_mhz
         self.rate_mbps = read_only(self.queues.serve(rate_mbps))
         self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * self.rate_mbps)
         if self._measures_interference:
-            memory, heard_w = self.INTERFERENCE_MEMORY if slot else 0.0, other_cells_w(sent, channels, self._serving)
+            memory, heard_w = self.INTERFERENCE_MEMORY if slot else 0.0, other_cells_w(turned, channels, self._serving)
             self._interference_w = memory * self._interference_w + (1 - memory) * heard_w
         choices, late, self._late_slots = self._choices[:], self._late_slots, []
-        return Outcome(slot, choices, late, sent, sinr, blocks, self.rate_mbps, self.average_mbps)
+        return Outcome(slot, choices, late, radiated, sent, sinr, blocks, self.rate_mbps, self.average_mbps)
 
-    def _gather(self) -> Transmission:
-        """The parts that the BSs have chosen, without streams that have nothing to carry or are too weak."""
+    def _gather(self) -> tuple[Transmission, np.ndarray]:
+        """What the BSs send, and [stream] whether it reaches its user: only if its user's own BS has that decision.
+
+        Streams that have nothing to carry, or are too weak, are not sent.
+        """
         shares, origins = [self._silence], [_LOCAL]
         for source, decision in self._choices:
             if decision:
@@ -112,22 +121,27 @@ class Air:
                 origins.append(_LOCAL if source == "local" else decision.slot)
         sent = joined(shares, origins)
         useful = (self.queues.backlog_bits[sent.user] > 0) & (sent.expected_sinr >= self._least_sinr)
-        return sent if np.count_nonzero(useful) == useful.size else sent.only(useful)
+        sent = sent if np.count_nonzero(useful) == useful.size else sent.only(useful)
+        return sent, np.asarray((sent.bs == self._serving[sent.user, None]).any(axis=1))
 
 
 def other_cells_w(sent: Transmission, channels: np.ndarray, serving: np.ndarray) -> np.ndarray:
-    """[band, user]: the power that each user receives from the streams of other cells' users."""
+    """[band, user]: the power that each user would receive if its own BS alone fell silent."""
     bands, cells, users, antennas = channels.shape
-    stream, part = (sent.bs != NO_BS).nonzero()
-    served, column = np.unique(sent.user[stream], return_inverse=True)  # one product then covers all bands
-    beams = np.zeros((cells, bands, served.size, antennas), np.complex128)
-    beams[sent.bs[stream, part], sent.band[stream], column] = sent.beams[stream, part].conj()
-    senders: dict[int, set[int]] = {}
-    for cell, bs in zip(serving[sent.user[stream]].tolist(), sent.bs[stream, part].tolist(), strict=True):
-        senders.setdefault(cell, set()).add(bs)
     total_w = np.zeros((bands, users))
-    for cell in sorted(senders):
-        own = np.flatnonzero(serving[served] == cell)
-        heard = reduce(np.add, (channels[:, bs] @ beams[bs].take(own, axis=1).mT for bs in senders[cell]))
-        total_w += np.einsum("fus,fus->fu", heard.view(np.float64), heard.view(np.float64)) * (serving != cell)
+    if sent.bs.shape[1] == 1:
+        served, column = np.unique(sent.user, return_inverse=True)  # one product then covers all bands
+        beams = np.zeros((cells, bands, served.size, antennas), np.complex128)
+        beams[sent.bs[:, 0], sent.band, column] = sent.beams[:, 0].conj()
+        for bs in np.unique(sent.bs):
+            heard = channels[:, bs] @ beams[bs].take(np.unique(column[sent.bs[:, 0] == bs]), axis=1).mT
+            total_w += np.einsum("fus,fus->fu", heard.view(np.float64), heard.view(np.float64)) * (serving != bs)
+        return total_w
+    for band in range(bands):
+        on_band = sent.only(sent.band == band)
+        heard = np.zeros((on_band.user.size, users), np.complex128)
+        for bs in range(cells):
+            stream, part = (on_band.bs == bs).nonzero()
+            heard[stream] += on_band.beams[stream, part].conj() @ channels[band, bs].T * (serving != bs)
+        total_w[band] = np.vecdot(heard.T, heard.T).real
     return total_w

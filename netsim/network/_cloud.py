@@ -44,6 +44,7 @@ class Cloud:
         self._backoff_db, self._failures = np.zeros(size.users), np.zeros(size.users)  # as last reported
         self._fallback_mbps = np.zeros(size.users)  # granted in a slot that gets no decision
         self._busy_until_ns: list[int] = []
+        self._helpers: set[int] = set()  # with no users. From its first part on, each is told of every slot
         self.problem: Problem | None = None
         """While there is one, whoever runs the clock holds it still, until `submit` has the answer."""
 
@@ -64,10 +65,16 @@ class Cloud:
         plan, effort = self.scheduler.accept(self.problem, allocation)
         slot, weights, settings, self.problem = self.problem.slot, self.problem.weights, self._settings, None
         shares = plan.shares(self._outline.size.cells)
+        reports, nobody = self.scheduler.csi.newest, np.zeros(0, np.int64)
         decisions = [
             Decision(bs, slot, shares[bs], report.users, weights[report.users], report.slot, effort)
-            for bs, report in self.scheduler.csi.newest.items()  # a BS never heard from is left to its fallback
+            for bs, report in reports.items()  # a BS with users that was never heard from is left to its fallback
         ]
+        if plan.bs.shape[1] > 1:
+            self._helpers |= {bs for bs, share in enumerate(shares) if share.user.size} - reports.keys()
+        for bs in sorted(self._helpers):
+            oldest = min(report.slot for report in reports.values())
+            decisions.append(Decision(bs, slot, shares[bs], nobody, weights[nobody], oldest, effort))
         compute_ns = to_ns(effort.time_ms if settings.measure_compute else settings.compute_ms)
         self._busy_until_ns.append(self._clock.now + compute_ns)
         self._clock.call_after(compute_ns, Phase.DECISION_LEAVES, self._send, decisions)

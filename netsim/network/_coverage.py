@@ -7,26 +7,33 @@ such streams would see its PF weight grow without end, and would take every slot
 import numpy as np
 
 from netsim.allocators._problem import Problem, expecting
-from netsim.allocators._transmission import Transmission
+from netsim.allocators._sharing import within_sharing
+from netsim.allocators._transmission import NO_BS, Transmission
 
 
 class Coverage:
-    def __init__(self, least_sinr: float, serving: np.ndarray, most_w: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, least_sinr: float, users: int, most_w: np.ndarray, rng: np.random.Generator) -> None:
         """`most_w` [bs] is the most that a BS may send on one band."""
         self._least_sinr, self._rng = least_sinr, rng
-        self._serving, self._users, self._most_w = serving, np.arange(serving.size), most_w[serving]
-        self._wasted = np.zeros(serving.size)  # decisions in a row
+        self._users, self._most_w = np.arange(users), most_w
+        self._wasted = np.zeros(users)  # decisions in a row
 
     def offered(
-        self, channels: np.ndarray, error_variance: np.ndarray, noise_w: np.ndarray, failures: np.ndarray
+        self,
+        channels: np.ndarray,
+        error_variance: np.ndarray,
+        noise_w: np.ndarray,
+        failures: np.ndarray,
+        clusters: np.ndarray,
     ) -> np.ndarray:
         """[user]: those who could get an MCS with the network to themselves, and are not resting.
 
         After n `failures` in a row at the lowest MCS, a user is tried in one decision of n + 1. Users who could each
         be served alone may also share the power so that none is; such a wasted decision counts as a failure too.
         """
-        signal_w = self._most_w * np.linalg.norm(channels[:, self._serving, self._users], axis=2) ** 2
-        unwanted_w = noise_w + self._most_w * error_variance[self._serving, self._users]
+        most_w, users = self._most_w[clusters] * (clusters != NO_BS), self._users[:, None]
+        signal_w = np.vecdot(np.sqrt(most_w), np.linalg.norm(channels[:, clusters, users], axis=3)) ** 2
+        unwanted_w = noise_w + np.vecdot(most_w, error_variance[clusters, users])
         tried = self._rng.random(self._users.size) * (1 + failures + self._wasted) < 1
         return ((signal_w / unwanted_w).max(axis=0) >= self._least_sinr) & tried
 
@@ -38,8 +45,9 @@ class Coverage:
             ranking = np.lexsort((-plan.expected_sinr / power_w, plan.user))
             best = np.zeros(weak.size, bool)
             best[ranking[np.unique(plan.user[ranking], return_index=True)[1]]] = True
-            scale = np.where(weak, np.sqrt(plan.per_user(power_w, served.size)[plan.user] / power_w), 1)
+            scale = np.where(weak, np.sqrt(_room(plan, served.size, problem.power_w.size)), 1)
             plan = expecting(problem, plan._replace(beams=plan.beams * scale[:, None, None]).only(best | ~weak))
+            plan = within_sharing(problem, plan)
             served, usable = self._standing(plan)
         self._wasted = (self._wasted + served) * ~usable
         return plan
@@ -49,3 +57,10 @@ class Coverage:
         best_sinr = np.zeros(self._users.size)
         np.maximum.at(best_sinr, plan.user, plan.expected_sinr)
         return best_sinr > 0, best_sinr >= self._least_sinr
+
+
+def _room(plan: Transmission, users: int, cells: int) -> np.ndarray:
+    """[stream]: how far its power could grow before one of its parts passes what that BS spends on its user."""
+    power_w, spent_w = np.linalg.norm(plan.beams, axis=2) ** 2, np.zeros((users, cells))
+    np.add.at(spent_w, link := (plan.user[:, None], plan.bs), power_w)
+    return np.divide(spent_w[link], power_w, out=np.full(power_w.shape, np.inf), where=power_w > 0).min(axis=1)

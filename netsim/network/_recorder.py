@@ -7,10 +7,9 @@ import numpy as np
 
 from netsim._model import Outline
 from netsim.allocators import Allocation
-from netsim.allocators._transmission import NO_BS
 from netsim.network._air import Outcome
 from netsim.network._clock import NS_PER_MS, to_ns
-from netsim.network._messages import Message, MessageBits
+from netsim.network._messages import Decision, Message, MessageBits
 from netsim.network._queues import File
 from netsim.radio._deployment import Deployment, decibels
 
@@ -23,7 +22,8 @@ class Recorder:
         self, outline: Outline, deployment: Deployment, tables: Collection[str], has_cloud: bool, emit: Emit
     ) -> None:
         self._outline, self._deployment, self._tables, self._emit = outline, deployment, tables, emit
-        self._led_by_cloud = np.unique(deployment.serving).tolist() if has_cloud else []
+        self._led_from = dict.fromkeys(np.unique(deployment.serving).tolist() if has_cloud else (), 0)  # BS -> slot
+        self._streams_sent = np.zeros(deployment.gain.shape if "clusters" in tables else 0, np.int64)  # [bs, user]
         self._users = np.arange(outline.size.users)
         self._total_mbps = np.zeros(outline.size.users)
 
@@ -36,6 +36,9 @@ class Recorder:
                 age_ms[decision.bs] = (slot - decision.csi_slot) * self._outline.tti_ms
         if slot >= self._outline.warmup_slots:
             self._total_mbps += outcome.rate_mbps
+            if self._streams_sent.size:
+                stream, part = outcome.sent.power_w.nonzero()
+                np.add.at(self._streams_sent, (outcome.sent.bs[stream, part], outcome.sent.user[stream]), 1)
 
         self._emit("slots", self._slot_row(outcome, weights, age_ms))
         if "user_slots" in self._tables:
@@ -58,6 +61,8 @@ class Recorder:
     def record_message(
         self, bits: MessageBits, message: Message, sent_ns: int, status: str, arrived_ns: int | None = None
     ) -> None:
+        if isinstance(message, Decision) and not message.users.size:
+            self._led_from[message.bs] = min(message.slot, self._led_from.get(message.bs, message.slot))
         if "messages" in self._tables:
             row = {"kind": message.kind, "bs": message.bs, "slot": message.slot, "bits": bits.of(message)}
             arrived_ms = None if arrived_ns is None else arrived_ns / NS_PER_MS
@@ -109,15 +114,29 @@ class Recorder:
         }
         self._emit("base_stations", stations)
         self._emit("users", users)
+        if self._streams_sent.size:
+            bs, user = self._streams_sent.nonzero()
+            seen_m = deployment.user_xy_m[user] - layout.offsets_m(deployment.user_xy_m)[site[bs], user]
+            links = {
+                "user": user,
+                "bs": bs,
+                "streams": self._streams_sent[bs, user],
+                "x_m": seen_m[:, 0],
+                "y_m": seen_m[:, 1],
+            }
+            self._emit("clusters", links)
 
     def _slot_row(self, outcome: Outcome, weights: np.ndarray, age_ms: np.ndarray) -> dict:
-        sent, size, tti_ms = outcome.sent, self._outline.size, self._outline.tti_ms
-        served, busy = np.bincount(sent.user).nonzero()[0], sent.per_bs(sent.bs != NO_BS, size.bands, size.cells)
+        radiated, size, tti_ms = outcome.radiated, self._outline.size, self._outline.tti_ms
+        served, busy = (
+            np.bincount(outcome.sent.user).nonzero()[0],
+            radiated.per_bs(radiated.power_w, size.bands, size.cells),
+        )
         # All BSs share the cloud's one effort, each local decision has its own, and holding takes none.
         fresh = [decision.effort for source, decision in outcome.choices if decision and source != "held"]
         efforts = {id(effort): effort for effort in fresh}.values()
         iterations = [effort.iterations for effort in efforts if effort.iterations is not None]
-        missed = [outcome.choices[bs][0] != "cloud" for bs in self._led_by_cloud]
+        missed = [outcome.choices[bs][0] != "cloud" for bs, first in self._led_from.items() if first <= outcome.slot]
         average_mbps, lost = outcome.average_mbps, outcome.blocks.lost
         return {
             "slot": outcome.slot,
@@ -139,7 +158,7 @@ class Recorder:
         }
 
     def _bs_rows(self, outcome: Outcome, age_ms: np.ndarray) -> dict:
-        sent, power_w = outcome.sent, np.zeros((self._users.size, age_ms.size))
+        sent, power_w = outcome.radiated, np.zeros((self._users.size, age_ms.size))
         np.add.at(power_w, (sent.user[:, None], sent.bs), sent.power_w)
         return {
             "slot": outcome.slot,
@@ -147,6 +166,7 @@ class Recorder:
             "source": [source for source, _ in outcome.choices],
             "csi_age_ms": age_ms,
             "power_w": power_w.cumsum(axis=0)[-1].copy(),  # user by user, whatever the shape
+            "shared_mbps": sent.shared(self._deployment.serving, age_ms.size) * self._outline.bandwidth_mhz,
         }
 
     def _stream_rows(self, outcome: Outcome) -> dict:
@@ -161,4 +181,5 @@ class Recorder:
             "expected_sinr_db": decibels(sent.expected_sinr),
             "mcs": outcome.blocks.mcs,
             "block_error": outcome.blocks.lost,
+            "parts": np.count_nonzero(sent.power_w, axis=1),
         }

@@ -10,6 +10,7 @@ from netsim.allocators import Allocation, Allocator, Feedback, Problem
 from netsim.allocators._arrays import read_only
 from netsim.allocators._decision import InvalidDecision, vet
 from netsim.allocators._transmission import Transmission
+from netsim.network._cooperation import Cooperation
 from netsim.network._coverage import Coverage
 from netsim.network._csi_memory import CsiMemory
 from netsim.network._messages import Effort
@@ -26,6 +27,7 @@ class Scope:
     gain: np.ndarray
     power_w: np.ndarray
     joint_power: bool
+    cooperation: Cooperation | None = None  # for an allocator in the cloud that uses streams
 
 
 @dataclass(kw_only=True, eq=False)
@@ -44,8 +46,10 @@ class Scheduler:
         """The answer is timed from here."""
         channels, error_variance, age_slots = self.csi.view(slot)
         wanted = (age_slots >= 0) & (state.backlog_bits > 0)
+        joint = self.scope.cooperation.fields(self.csi.newest) if self.scope.cooperation else {}
         if self.coverage:
-            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures)
+            clusters = joint.get("clusters", self.scope.serving[:, None])
+            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures, clusters)
         problem = Problem(
             channels=channels,
             serving=self.scope.serving,
@@ -62,6 +66,7 @@ class Scheduler:
             backlog_bits=read_only(state.backlog_bits),
             bandwidth_hz=self.outline.bandwidth_mhz * 1e6,
             tti_ms=self.outline.tti_ms,
+            **joint,
         )
         self._posed_s = perf_counter()
         return problem

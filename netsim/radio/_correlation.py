@@ -22,6 +22,24 @@ class Filter:
     error: float
 
 
+@dataclass(frozen=True, slots=True)
+class FilterFamily:
+    """One filter's equations, in the eigenvectors of their matrix, to be solved for any level of white noise."""
+
+    correlation: "Correlation"
+    values: np.ndarray
+    vectors: np.ndarray
+    wanted: np.ndarray
+
+    def at(self, noise_ratio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For links with so much noise over their gain: the weights [..., report], and the error over the gain."""
+        learnt, channel = self.correlation, 1 - self.correlation.noise
+        white = np.maximum(learnt.white + channel * noise_ratio - learnt.noise, 0) + learnt.loading
+        solved, share = self.wanted / (self.values + white[..., None]), channel / learnt.signal
+        explained = np.vecdot(solved, self.wanted + learnt.loading * solved).real
+        return share * solved @ self.vectors.T, np.clip(1 - share**2 * explained / channel, 0, 1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Correlation:
     """E[x(t + lag) x*(t)] of reports x of mean power 1: a sum of tones, plus a white part at lag 0."""
@@ -34,6 +52,10 @@ class Correlation:
     misfit: float  # how far the measured correlation is from this one
     longest: int  # the last lag measured
 
+    @property
+    def loading(self) -> float:
+        return max(self.misfit, _LEAST_LOADING)
+
     def design(self, ages: np.ndarray, horizon: float) -> Filter | None:
         """The filter that predicts `horizon` past the newest report, or None if that report is as good.
 
@@ -44,12 +66,7 @@ class Correlation:
         as_reported = channel * (self.noise + self.ageing(horizon))
         if not ages.size or as_reported < _LEAST_LOADING:
             return None
-        tones = np.exp(2j * np.pi * np.outer(ages, self.cycles))
-        covariance = (tones * self.powers) @ tones.conj().T
-        wanted = tones @ (self.powers * np.exp(2j * np.pi * horizon * self.cycles))
-        if not horizon:
-            wanted[0] = signal
-        loading = max(self.misfit, _LEAST_LOADING)
+        (covariance, wanted), loading = self._equations(ages, horizon), self.loading
         weights = np.linalg.solve(covariance + (self.white + loading) * np.eye(ages.size), wanted)
         # The loading is not real noise, so what the filter would let through of it is no error.
         explained = float(np.vdot(weights, wanted).real) + loading * float(np.vdot(weights, weights).real)
@@ -58,6 +75,19 @@ class Correlation:
         share = channel / signal
         error = max(channel - share**2 * explained, 0.0)
         return Filter(share * weights, error) if error < as_reported else None
+
+    def family(self, ages: np.ndarray, horizon: float) -> FilterFamily:
+        covariance, wanted = self._equations(ages, horizon)
+        values, vectors = np.linalg.eigh(covariance)
+        return FilterFamily(self, np.maximum(values, 0), vectors, wanted @ vectors.conj())
+
+    def _equations(self, ages: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+        """The reports' covariance without its white part, and their correlation with the channel to predict."""
+        tones = np.exp(2j * np.pi * np.outer(ages, self.cycles))
+        wanted = tones @ (self.powers * np.exp(2j * np.pi * horizon * self.cycles))
+        if not horizon:
+            wanted[0] = self.signal
+        return (tones * self.powers) @ tones.conj().T, wanted
 
     def ageing(self, horizon: float) -> float:
         """The mean square by which the channel changes in `horizon`, over its power: 0 if frozen, 2 if all new."""

@@ -20,18 +20,23 @@ class CsiErrors:
     estimation_snr_db: float | None
     quantization_bits: int | None
     strongest_cells: int | None
+    pilot_power_dbm: float | None = None
 
     @property
     def noise(self) -> float:
-        """The variance of the estimation noise, relative to a link's mean gain."""
+        """The variance of the estimation noise, relative to a link's mean gain, if that is the same for all links."""
         return 0.0 if self.estimation_snr_db is None else 10 ** (-self.estimation_snr_db / 10)
 
 
 class CsiEstimator:
-    def __init__(self, csi: CsiErrors, gain: np.ndarray, serving: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, csi: CsiErrors, gain: np.ndarray, clusters: np.ndarray, noise_w: float, rng: np.random.Generator
+    ) -> None:
         self._bits, self._gain, self._rng = csi.quantization_bits, gain, rng
         self._noisy, self._noise = csi.noise > 0, gain * csi.noise
-        self._omitted = None if csi.strongest_cells is None else _omitted_links(gain, serving, csi.strongest_cells)
+        if csi.pilot_power_dbm is not None:
+            self._noisy, self._noise = True, np.full(gain.shape, noise_w / 10 ** (csi.pilot_power_dbm / 10 - 3))
+        self._omitted = None if csi.strongest_cells is None else _omitted_links(gain, clusters, csi.strongest_cells)
 
     def estimate(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The reported channels [band, bs, user, antenna], and the per-antenna variance of their error [bs, user].
@@ -57,10 +62,10 @@ class CsiEstimator:
         return channels, variance
 
 
-def _omitted_links(gain: np.ndarray, serving: np.ndarray, reported: int) -> np.ndarray:
-    """[bs, user]: all but the serving BS and the strongest of the others, by large-scale gain."""
-    priority = gain.copy()
-    priority[serving, np.arange(serving.size)] = np.inf
+def _omitted_links(gain: np.ndarray, clusters: np.ndarray, reported: int) -> np.ndarray:
+    """[bs, user]: all but its cluster and the strongest of the others, by large-scale gain."""
+    priority, (user, part) = gain.copy(), (clusters >= 0).nonzero()
+    priority[clusters[user, part], user] = np.inf
     return np.argsort(-priority, axis=0, kind="stable").argsort(axis=0) >= reported
 
 

@@ -20,6 +20,7 @@ class Deployment:
     user_xy_m: np.ndarray  # [user, 2]
     user_names: list[str] | None
     serving: np.ndarray  # [user]
+    clusters: np.ndarray  # [user, part]: its own BS, then the strongest others that have a path; padded with -1
     gain: np.ndarray  # [bs, user], linear, for one port
     bearing_deg: np.ndarray  # [bs, user], of the user as seen from the BS
     coupling_gain_db: np.ndarray  # [user]
@@ -43,6 +44,7 @@ def deploy(
     user_names: list[str] | None,
     *,
     join_strongest: bool,
+    cluster_size: int,
     noise_figure_db: float,
     bandwidth_mhz: float,
 ) -> Deployment:
@@ -64,11 +66,18 @@ def deploy(
         user_xy_m=user_xy_m,
         user_names=user_names,
         serving=serving,
+        clusters=_clusters(np.where(own, np.inf, received_w).T, cluster_size),
         gain=gain,
         bearing_deg=bearing_deg,
         coupling_gain_db=decibels(gain.sum(axis=0, where=own)),
         geometry_sinr_db=decibels(sinr),
     )
+
+
+def _clusters(priority: np.ndarray, size: int) -> np.ndarray:
+    """From `priority` [user, bs]."""
+    best = np.argsort(-priority, kind="stable")[:, :size] if size > 1 else priority.argmax(axis=1)[:, None]
+    return np.where(np.take_along_axis(priority, best, axis=1) > 0, best, -1)
 
 
 def _watts(dbm: np.ndarray | float) -> np.ndarray:

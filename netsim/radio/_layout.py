@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, hexagonal_sites, wrap
+from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, wrap
 
 
 class Geometry(NamedTuple):
@@ -26,10 +26,13 @@ class Layout:
     power_dbm: np.ndarray  # [bs], on each band
     site_names: list[str] | None = None
     wraparound_isd_m: float | None = None  # the spacing of a hexagonal layout that wraps around
+    wraparound_side_m: float | None = None  # or the side of a square that does
 
     def offsets_m(self, user_xy_m: np.ndarray) -> np.ndarray:
         """From each site to each user, [site, user, 2]. Distances and angles both come from this one image."""
         offset_m = user_xy_m[None] - self.site_xy_m[:, None]
+        if side_m := self.wraparound_side_m:
+            return offset_m - side_m * np.round(offset_m / side_m)
         if self.wraparound_isd_m is None:
             return offset_m
         return wrap(offset_m, len(self.site_xy_m), self.wraparound_isd_m)
@@ -40,17 +43,16 @@ class Layout:
         return Geometry(distance_m, bearing, off_boresight_deg(bearing, self.azimuth_deg[:, None]))
 
 
-def hexagonal_layout(
-    *, sites: int, sectors: int, isd_m: float, wraparound: bool, height_m: float, tilt_deg: float, power_dbm: float
-) -> Layout:
+def layout_of(site_xy_m: np.ndarray, *, sectors: int, height_m: float, tilt_deg: float, power_dbm: float) -> Layout:
+    """Sites that are all alike."""
+    sites = len(site_xy_m)
     return Layout(
-        site_xy_m=hexagonal_sites(sites, isd_m),
+        site_xy_m=site_xy_m,
         site_of_bs=np.repeat(np.arange(sites), sectors),
         azimuth_deg=np.tile(SECTOR_AZIMUTHS_DEG if sectors == 3 else np.nan, sites),
         height_m=np.full(sites * sectors, height_m),
         tilt_deg=np.full(sites * sectors, tilt_deg),
         power_dbm=np.full(sites * sectors, power_dbm),
-        wraparound_isd_m=isd_m if wraparound else None,
     )
 
 

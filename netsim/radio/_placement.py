@@ -32,10 +32,10 @@ def covered_areas(site_xy_m: np.ndarray, lone_isd_m: float) -> list[np.ndarray]:
 
 
 def drop_per_cell(
-    rng: np.random.Generator, layout: Layout, areas: list[np.ndarray], users_per_cell: int, min_distance_m: float
+    rng: np.random.Generator, layout: Layout, areas: list[np.ndarray], users: int, min_distance_m: float
 ) -> np.ndarray:
     """Positions [user, 2], cell after cell. A sector's cell is the part of its site's area that it faces best."""
-    cells = []
+    cells, users_per_cell = [], users // len(layout.site_of_bs)
     for bs, site in enumerate(layout.site_of_bs):
         on_site = np.flatnonzero(layout.site_of_bs == site)
         kept, draws = np.empty((0, 2)), 0
@@ -50,10 +50,9 @@ def drop_per_cell(
 
 
 def drop_uniformly(
-    rng: np.random.Generator, layout: Layout, areas: list[np.ndarray], users_per_cell: int, min_distance_m: float
+    rng: np.random.Generator, layout: Layout, areas: list[np.ndarray], users: int, min_distance_m: float
 ) -> np.ndarray:
     """Positions [user, 2], uniform over all the areas together."""
-    users = users_per_cell * len(layout.site_of_bs)
     kept, draws = np.empty((0, 2)), 0
     while len(kept) < users:
         _check_room(draws, len(kept), min_distance_m, "the area of the sites")
@@ -64,6 +63,23 @@ def drop_uniformly(
 
 
 PLACEMENTS = {"per-cell": drop_per_cell, "uniform": drop_uniformly}
+
+
+def in_square(rng: np.random.Generator, side_m: float, count: int) -> np.ndarray:
+    """Uniform points [point, 2] around the origin."""
+    return side_m * (rng.random((count, 2)) - 0.5)
+
+
+def drop_in_square(
+    rng: np.random.Generator, layout: Layout, side_m: float, users: int, min_distance_m: float
+) -> np.ndarray:
+    kept, draws = np.empty((0, 2)), 0
+    while len(kept) < users:
+        _check_room(draws, len(kept), min_distance_m, "the square of network.area_m")
+        xy_m = in_square(rng, side_m, 256)
+        fits = np.linalg.norm(layout.offsets_m(xy_m), axis=2).min(axis=0) >= min_distance_m
+        kept, draws = np.vstack([kept, xy_m[fits]]), draws + len(fits)
+    return kept[:users]
 
 
 def _draw(rng: np.random.Generator, areas: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -46,7 +46,8 @@ class NoPrediction(Prediction):
 class Wiener(Prediction):
     def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor:
         white_error = errors.noise if errors.quantization_bits else np.inf
-        return WienerPredictor(gain, outline.period_slots, outline.oldest_report_slots, white_error)
+        uneven = errors.pilot_power_dbm is not None
+        return WienerPredictor(gain, outline.period_slots, outline.oldest_report_slots, white_error, uneven)
 
     def memory_bytes(self, outline: Outline) -> float:
         size = outline.size

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netsim.radio._correlation import LONGEST_LAG, REACH, Correlation, Filter, PairSums
+from netsim.radio._correlation import LONGEST_LAG, REACH, Correlation, Filter, FilterFamily, PairSums
 from netsim.radio._csi_error import Report
 
 TAPS = 24
@@ -12,6 +12,7 @@ _MAX_SAMPLES = 160
 LONGEST_HORIZON = _MAX_SAMPLES - REACH - 2
 """In reporting periods. Further ahead there are too few learnt lags for a filter."""
 _LEARNT_FROM = 4096  # coefficients of each report, at most
+_CLEAR = 0.9  # the share of a report that is channel, on a link that is worth learning from
 _RELEARN_SHARE = 0.05  # the correlation is estimated again when this share of the reports behind it is new
 _CHECKED = 8  # predictions of a source that wait for their slot's report, and that the checks remember
 _MOST_SURPRISE = 20  # the first few predictions may be wrong by any factor
@@ -39,12 +40,19 @@ class _Ring:
 class _Source:
     """The reports of one BS."""
 
-    def __init__(self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int) -> None:
+    def __init__(
+        self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int, uneven: bool
+    ) -> None:
         self.gain = gain
-        self.reported = error_variance < gain  # [bs, user]
-        coefficients = np.flatnonzero(np.broadcast_to(self.reported[..., None], channels.shape))
+        self.reported = self.learnt_from = error_variance < gain  # [bs, user]
+        self.weight = np.ones(gain.shape)
+        if uneven:  # links far under the noise would drown the others
+            self.weight = 1 - np.divide(error_variance, gain, out=self.weight, where=self.reported)
+            self.learnt_from = self.reported & (self.weight >= np.minimum(self.weight.max(axis=0), _CLEAR))
+        coefficients = np.flatnonzero(np.broadcast_to(self.learnt_from[..., None], channels.shape))
         self.picked = coefficients[:: -(-coefficients.size // _LEARNT_FROM) or 1]
-        self.scale = np.broadcast_to(gain[..., None], channels.shape).ravel()[self.picked] ** -0.5
+        self.links = self.picked // channels.shape[3] % gain.size  # of those
+        self.scale = (gain.take(self.links) / self.weight.take(self.links)) ** -0.5
         self.reports = _Ring(TAPS, channels.size)
         self.samples = _Ring(samples, self.picked.size)  # scaled to a mean power of about 1
         self.energies = np.zeros(samples)
@@ -52,38 +60,58 @@ class _Source:
         self.period = -1
         self.channels, self.variance = channels, error_variance
 
+    def mean(self, values: np.ndarray) -> float:
+        """Of `values` [bs, user], relative to each link's gain, in the units of the samples."""
+        return float((values * self.weight)[self.learnt_from].mean())
+
+    def growth(self, error_variance: np.ndarray) -> np.ndarray:
+        """[bs, user]: the measured power over the channel's. An estimate was shrunk by it."""
+        growth = np.ones(self.gain.shape)
+        growth[self.reported] = 1 / (1 - error_variance[self.reported] / self.gain[self.reported])
+        return growth
+
 
 class WienerPredictor:
     """Each source is a BS's stream of reports, and goes by their first user."""
 
-    def __init__(self, gain: np.ndarray, period_slots: int, oldest_slots: int, white_error: float = math.inf) -> None:
+    def __init__(
+        self,
+        gain: np.ndarray,
+        period_slots: int,
+        oldest_slots: int,
+        white_error: float = math.inf,
+        uneven: bool = False,
+    ) -> None:
         """`oldest_slots` is the most that a report's age can be when it is first used.
 
-        A report's error is surely new up to `white_error`, relative to the gain. Beyond it, it may repeat.
+        A report's error is surely new up to `white_error`, relative to the gain. Beyond it, it may repeat. If that
+        ratio is `uneven` between links, each link gets a filter of its own.
         """
         self._gain, self._period_slots, self._white_error = gain, period_slots, white_error
         self._samples = _kept_samples(period_slots, oldest_slots)
-        self._pairs = PairSums()
+        self._uneven, self._pairs = uneven, PairSums()
         self._sources: dict[int, _Source] = {}
         self._energy = self._noise = self._count = 0.0  # sums over all coefficients learnt from
         self._correlation: Correlation | None = None
         self._learnt = self._unused = 0  # reports: all, and those since the correlation was estimated
         self._surprise, self._claimed = 1.0, 0.0  # of recent predictions: real over claimed error, and the claimed sum
         self._filters: dict[tuple[int, bytes], Filter | None] = {}
+        self._families: dict[tuple[int, bytes], FilterFamily] = {}
 
     def take(self, report: Report) -> None:
         channels, error_variance, key = report.channels, report.error_variance, report.users[0]
         if key not in self._sources:
-            self._sources[key] = _Source(channels, error_variance, self._gain[:, report.users], self._samples)
+            self._sources[key] = _Source(
+                channels, error_variance, self._gain[:, report.users], self._samples, self._uneven
+            )
         source, period = self._sources[key], report.slot // self._period_slots
         if period > source.period:
             source.period, source.channels, source.variance = period, channels, error_variance
         noise = 0.0
-        if (error := error_variance[source.reported]).any():
+        if error_variance[source.reported].any():
             # The filter does its own shrinking. It starts from what was measured: the channel plus noise.
-            growth = np.ones(source.gain.shape)
-            growth[source.reported] = 1 / (1 - error / source.gain[source.reported])
-            channels, noise = channels * growth[..., None], float(growth[source.reported].mean()) - 1
+            growth = source.growth(error_variance)
+            channels, noise = channels * growth[..., None], source.mean(growth - 1)
         if (row := source.reports.claim(period)) is not None:
             source.reports.values[row].reshape(channels.shape)[...] = channels
         if source.picked.size and (row := source.samples.claim(period)) is not None:
@@ -107,15 +135,36 @@ class WienerPredictor:
         if (wiener := self._filters[pattern]) is None:
             known = np.maximum(source.gain - source.variance, 0)
             return source.channels, source.variance + known * correlation.ageing(horizon)
+        rows = rows[: wiener.weights.size]
+        if self._uneven:
+            if pattern not in self._families:
+                self._families[pattern] = correlation.family(ages[: rows.size], horizon)
+            return self._by_link(source, slot, rows, self._families[pattern])
         weights = np.zeros(TAPS, np.complex128)
-        weights[rows[: wiener.weights.size]] = wiener.weights
+        weights[rows] = wiener.weights
         channels = (weights @ source.reports.values).reshape(source.channels.shape)
         error = power * wiener.error
-        if ahead_slots and slot % self._period_slots == 0 and len(source.unchecked) < _CHECKED:
-            source.unchecked[slot // self._period_slots] = channels.take(source.picked) * source.scale, error
+        self._keep_for_check(source, slot, channels, error)
         repeating = self._noise / self._count - self._white_error  # passes for channel, so no check can rule it out
         error = min(max(error * self._surprise, min(error, repeating)), max(error, power))
         return channels, np.where(source.reported, source.gain * error, source.variance)
+
+    def _by_link(
+        self, source: _Source, slot: int, rows: np.ndarray, family: FilterFamily
+    ) -> tuple[np.ndarray, np.ndarray]:
+        weights, error = family.at(source.growth(source.variance) - 1)
+        reports = source.reports.values[rows].reshape(rows.size, *source.channels.shape)
+        channels = np.einsum("but,tfbua->fbua", weights * source.reported[..., None], reports)
+        if source.picked.size:
+            self._keep_for_check(source, slot, channels, source.mean(error))
+        # The checks scale the odds, so that a link of which nothing is known stays so.
+        error = error * self._surprise / np.maximum(1 - error + error * self._surprise, 1e-300)
+        return channels, np.where(source.reported, source.gain * error, source.variance)
+
+    def _keep_for_check(self, source: _Source, slot: int, channels: np.ndarray, error: float) -> None:
+        period, offset = divmod(slot, self._period_slots)
+        if period != source.period and not offset and len(source.unchecked) < _CHECKED:
+            source.unchecked[period] = channels.take(source.picked) * source.scale, error
 
     def _check(self, source: _Source, period: int, sample: np.ndarray, noise: float) -> None:
         """The fitted spectrum misjudges small errors, so later claims are scaled by how earlier ones turned out."""
@@ -133,6 +182,7 @@ class WienerPredictor:
             self._correlation = self._pairs.correlation(noise, self._white_error * self._count / self._energy)
             self._unused = 0
             self._filters.clear()
+            self._families.clear()
         return self._correlation
 
     def _learn(self, source: _Source, row: int, sample: np.ndarray, noise: float) -> None:

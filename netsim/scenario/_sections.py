@@ -3,7 +3,16 @@
 import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WrapValidator, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 from pydantic import ValidatorFunctionWrapHandler as Handler
 
 from netsim.scenario._table_keys import Columns, Crop, Where
@@ -40,7 +49,13 @@ class Network(Section):
     users_where: Where | None = Field(default=None, description="likewise, of the users file")
     crs: str | None = Field(default=None, min_length=1, description="map projection of x and y in those files")
     crop: Crop | None = Field(default=None, description="keep their rows in this circle")
-    sites: int = Field(default=7, ge=1, le=1261, description="hexagonal layout: 1, 7, 19, 37, ...")
+    layout: Literal["hexagonal", "random"] = Field(
+        default="hexagonal", description="rings of sites, or sites uniform in a square, new in each drop"
+    )
+    sites: int = Field(default=7, ge=1, le=4000, description="hexagonal layout: 1, 7, 19, 37, ...; random: any number")
+    area_m: float | None = Field(
+        default=None, ge=1, le=1e7, description="random layout: the square's side; unset: as dense as isd_m makes it"
+    )
     sectors: Literal[1, 3] = Field(default=1, description="BSs on each site; 3 brings the TR 38.901 antenna")
     isd_m: float = Field(default=2000.0, ge=1, le=1e6, description="distance between sites")
     wraparound: bool = Field(
@@ -48,8 +63,12 @@ class Network(Section):
         description="tile the layout, so that no cell is at an edge; off with a sites file",
     )
     users_per_cell: int = Field(default=80, ge=1, le=100_000, description="users dropped for each BS")
+    users: int | None = Field(default=None, ge=1, le=10_000_000, description="the total, in place of users_per_cell")
     placement: Literal["per-cell", "uniform"] = Field(
-        default="per-cell", description="as many users in each cell's area, or uniform over the whole area"
+        default_factory=lambda given: (
+            "uniform" if given.get("users") or given.get("layout") == "random" else "per-cell"
+        ),
+        description="as many users in each cell, or uniform over the area, as with users or a random layout",
     )
     association: Literal["nearest", "strongest"] = Field(
         default_factory=lambda given: "strongest" if given.get("sectors") == 3 else "nearest",
@@ -67,9 +86,11 @@ class Network(Section):
 
     @field_validator("sites")
     @classmethod
-    def _fills_whole_rings(cls, sites: int) -> int:
-        if all(sites != 1 + 3 * rings * (rings + 1) for rings in range(21)):
-            raise ValueError("should fill whole hexagonal rings: 1, 7, 19, 37, 61, ...")
+    def _fills_whole_rings(cls, sites: int, given: ValidationInfo) -> int:
+        if given.data.get("layout") == "hexagonal" and all(sites != 1 + 3 * rings * (rings + 1) for rings in range(21)):
+            raise ValueError(
+                'should fill whole hexagonal rings: 1, 7, 19, 37, 61, ..., 1261; or set network.layout = "random"'
+            )
         return sites
 
     @field_validator("sectors", mode="before")
@@ -83,7 +104,12 @@ class Network(Section):
     def _has_room(self) -> Self:
         if self.sites_file and self.wraparound:
             raise ValueError("network.wraparound = true needs the hexagonal layout; remove it or network.sites_file")
-        if not self.sites_file and self.min_distance_m >= self.isd_m / 2:
+        if self.sites_file and self.layout == "random":
+            raise ValueError('network.layout = "random" and network.sites_file both place the sites; remove one')
+        if self.placement == "per-cell" and (self.users or self.layout == "random"):
+            cause = "network.users" if self.users else 'network.layout = "random"'
+            raise ValueError(f'{cause} spreads the users uniformly; remove it, or network.placement = "per-cell"')
+        if not self.sites_file and self.layout == "hexagonal" and self.min_distance_m >= self.isd_m / 2:
             raise ValueError(
                 f"network.min_distance_m = {self.min_distance_m:g} should be under half of network.isd_m"
                 f" = {self.isd_m:g}"
@@ -150,6 +176,9 @@ class Csi(Section):
     estimation_snr_db: float | None = Field(
         default=None, ge=-30, le=100, description="each link's mean gain over its estimation noise; unset: no noise"
     )
+    pilot_power_dbm: float | None = Field(
+        default=None, ge=-50, le=150, description="in its place: each estimate has noise / this power added"
+    )
     quantization_bits: int | None = Field(
         default=None, ge=1, le=16, description="for each real and each imaginary part; unset: exact, and sent as 32"
     )
@@ -157,6 +186,12 @@ class Csi(Section):
         default=None, ge=1, description="BSs that a user reports, its own included; unset: all"
     )
     prediction: Literal["none", "wiener"] = Field(default="none", description="predict the channel of the target slot")
+
+    @model_validator(mode="after")
+    def _has_one_noise(self) -> Self:
+        if self.estimation_snr_db is not None and self.pilot_power_dbm is not None:
+            raise ValueError("csi.estimation_snr_db and csi.pilot_power_dbm both set the estimation noise; remove one")
+        return self
 
 
 class Backhaul(Section):
@@ -193,6 +228,18 @@ class Cloud(Section):
     pf_alpha: float = Field(default=0.05, gt=0, lt=1, description="weight of the newest slot in the PF average")
 
 
+class Cooperation(Section):
+    cluster_size: int = Field(
+        default=1, ge=1, description="BSs that may send to a user: its own and the strongest others"
+    )
+    sharing_mbps: float | None = Field(
+        default=None, ge=0, le=1e12, description="the most that a BS sends for other cells' users; unset: unlimited"
+    )
+    phase_error_deg: float = Field(
+        default=0.0, ge=0, le=360, description="deviation of each site's phase, new in each slot"
+    )
+
+
 class Link(Section):
     adaptation: Literal["ideal", "olla"] = Field(
         default="ideal", description="the Shannon rate, or NR's 256-QAM MCS table with an outer loop"
@@ -220,7 +267,7 @@ class Log(Section):
     def _skips_those_always_written(cls, tables: Any) -> Any:
         if not isinstance(tables, list):
             return tables
-        return [name for name in tables if name not in ("users", "slots", "base_stations", "files")]
+        return [name for name in tables if name not in ("users", "slots", "base_stations", "files", "clusters")]
 
     @field_validator("tables")
     @classmethod

@@ -9,7 +9,19 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, fi
 from netsim._errors import InputError
 from netsim.scenario._allocator_spec import AllocatorSpec, parse_allocator
 from netsim.scenario._explain import explain
-from netsim.scenario._sections import Backhaul, Channel, Cloud, Csi, Link, Log, Network, Radio, Section, Traffic
+from netsim.scenario._sections import (
+    Backhaul,
+    Channel,
+    Cloud,
+    Cooperation,
+    Csi,
+    Link,
+    Log,
+    Network,
+    Radio,
+    Section,
+    Traffic,
+)
 from netsim.scenario._table_keys import TABLE_KEYS
 from netsim.scenario._toml import MAX_NESTING, flatten, read_settings
 
@@ -46,6 +58,7 @@ class Scenario(Section):
     csi: Csi = Csi()
     backhaul: Backhaul = Backhaul()
     cloud: Cloud = Cloud()
+    cooperation: Cooperation = Cooperation()
     link: Link = Link()
     traffic: Traffic = Traffic()
     log: Log = Log()

@@ -16,16 +16,20 @@ _EXAMPLES = {
     "network.users_where": {"floor": [0, 1]},
     "network.crs": "EPSG:3857",
     "network.crop": {"latitude": 52.5, "longitude": -1.9, "radius_km": 3},
+    "network.area_m": 1000.0,
+    "network.users": 40,
     "network.bs_height_m": 25.0,
     "channel.rician_k_db": 9.0,
     "channel.file": "channels.npy",
     "channel.file_variable": "h",
     "channel.file_gain_db": -125.0,
     "csi.estimation_snr_db": 20.0,
+    "csi.pilot_power_dbm": 20.0,
     "csi.quantization_bits": 6,
     "csi.strongest_cells": 3,
     "backhaul.capacity_mbps": 1000.0,
     "cloud.workers": 2,
+    "cooperation.sharing_mbps": 500.0,
 }
 _HEAD = """\
 # A netsim scenario, with every key at its default. Delete those that you leave alone.

@@ -49,7 +49,14 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "late_ms": _FLOAT,
     },
     "user_slots": {"slot": _INT, "user": _INT, "rate_mbps": _FLOAT, "pf_average_mbps": _FLOAT, "weight": _FLOAT},
-    "bs_slots": {"slot": _INT, "bs": _INT, "source": _TEXT, "csi_age_ms": _FLOAT, "power_w": _FLOAT},
+    "bs_slots": {
+        "slot": _INT,
+        "bs": _INT,
+        "source": _TEXT,
+        "csi_age_ms": _FLOAT,
+        "power_w": _FLOAT,
+        "shared_mbps": _FLOAT,
+    },
     "allocator_metrics": {"slot": _INT, "bs": _INT, "name": _TEXT, "value": _FLOAT},
     "convergence": {"slot": _INT, "bs": _INT, "iteration": _INT, "objective": _FLOAT},
     "streams": {
@@ -62,7 +69,9 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "expected_sinr_db": _FLOAT,
         "mcs": _INT,
         "block_error": _BOOL,
+        "parts": _INT,
     },
+    "clusters": {"user": _INT, "bs": _INT, "streams": _INT, "x_m": _FLOAT, "y_m": _FLOAT},
     "messages": {
         "kind": _TEXT,
         "bs": _INT,

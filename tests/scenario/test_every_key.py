@@ -8,11 +8,15 @@ from netsim.scenario._explain import fields
 
 SECTORS, UMA = {"network.sectors": 3}, {"channel.path_loss": "uma"}
 OLLA, FTP = {"link.adaptation": "olla"}, {"traffic.model": "ftp3", "traffic.arrivals_per_s": 300}
+JOINT = {"allocators": "joint-rzf", "cooperation.cluster_size": 3}
 CHANGES = {  # key: a value, and the settings under which it matters
     "seed": (1, {}),
     "slots": (9, {}),
     "warmup_slots": (1, {}),
     "tti_ms": (0.5, {}),
+    "network.layout": ("random", {}),
+    "network.area_m": (500, {"network.layout": "random"}),
+    "network.users": (5, {}),
     "network.sites": (1, {}),
     "network.sectors": (3, {}),
     "network.isd_m": (500, {}),
@@ -44,6 +48,7 @@ CHANGES = {  # key: a value, and the settings under which it matters
     "csi.period_slots": (2, {}),
     "csi.feedback_ms": (1, {}),
     "csi.estimation_snr_db": (10, {}),
+    "csi.pilot_power_dbm": (20, {}),
     "csi.quantization_bits": (2, {}),
     "csi.strongest_cells": (1, {}),
     "csi.prediction": ("wiener", {"backhaul.latency_ms": 1}),
@@ -59,6 +64,9 @@ CHANGES = {  # key: a value, and the settings under which it matters
     "cloud.measure_compute": (True, {}),
     "cloud.objective": ("sum-rate", {}),
     "cloud.pf_alpha": (0.5, {}),
+    "cooperation.cluster_size": (2, JOINT),
+    "cooperation.sharing_mbps": (20, JOINT),
+    "cooperation.phase_error_deg": (20, JOINT),
     "link.adaptation": ("olla", {}),
     "link.target_bler": (0.5, OLLA),
     "link.step_db": (3, OLLA),
@@ -82,5 +90,5 @@ def test_every_key_is_listed():
 @pytest.mark.parametrize("key", CHANGES)
 def test_each_key_changes_the_rates(key):
     value, context = CHANGES[key]
-    before, after = (drop({"slots": 12} | context | change).users.mean_rate_mbps for change in ({}, {key: value}))
+    before, after = (drop({"slots": 12} | context | each, None).users.mean_rate_mbps for each in ({}, {key: value}))
     assert before.tolist() != after.tolist()

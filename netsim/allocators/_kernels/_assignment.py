@@ -27,7 +27,7 @@ from netsim.allocators._kernels._lanes import (
 )
 from netsim.allocators._kernels._matching import Matching, empty_matching, match_greedily, match_optimally
 from netsim.allocators._kernels._scratch import Scratch
-from netsim.allocators._kernels._streams import Streams, listen, measure_stream
+from netsim.allocators._kernels._streams import CellStreams, listen, measure_stream
 
 
 class _Market(NamedTuple):
@@ -47,12 +47,12 @@ class _Market(NamedTuple):
     matching: Matching
 
 
-def assign_optimally(cells: Cells, streams: Streams, scratch: Scratch) -> None:
+def assign_optimally(cells: Cells, streams: CellStreams, scratch: Scratch) -> None:
     """One linear sum assignment problem for each BS and band. The objective cannot fall."""
     _assign(cells, streams, scratch.get(_market, cells.users.shape[1], streams.seats.shape[2]), False)
 
 
-def assign_greedily(cells: Cells, streams: Streams, scratch: Scratch) -> None:
+def assign_greedily(cells: Cells, streams: CellStreams, scratch: Scratch) -> None:
     """Beam by beam, the best user not yet taken. The objective may fall."""
     _assign(cells, streams, scratch.get(_market, cells.users.shape[1], streams.seats.shape[2]), True)
 
@@ -75,7 +75,7 @@ def _market(seats: int, count: int) -> _Market:
 
 
 @compiled_once
-def _assign(cells: Cells, streams: Streams, market: _Market, greedy: bool) -> None:
+def _assign(cells: Cells, streams: CellStreams, market: _Market, greedy: bool) -> None:
     bands, groups, _, _ = streams.seats.shape
     chosen, price = market.matching.chosen, market.matching.price
     for band in range(bands):
@@ -103,7 +103,7 @@ def _assign(cells: Cells, streams: Streams, market: _Market, greedy: bool) -> No
 
 
 @subroutine
-def _open(cells: Cells, streams: Streams, band: int, group: int, market: _Market) -> None:
+def _open(cells: Cells, streams: CellStreams, band: int, group: int, market: _Market) -> None:
     """What each user hears of its own cell's beams, and a table of the present pairs."""
     signal, unwanted = market.signal, market.unwanted
     seats, count, _ = signal.shape
@@ -136,7 +136,7 @@ def _open(cells: Cells, streams: Streams, band: int, group: int, market: _Market
 
 
 @subroutine
-def _admit(cells: Cells, streams: Streams, band: int, group: int, market: _Market) -> None:
+def _admit(cells: Cells, streams: CellStreams, band: int, group: int, market: _Market) -> None:
     """Put in the table every pair that might beat its beam's bar."""
     signal, unwanted, bar = market.signal, market.unwanted, market.bar
     seats, count, _ = signal.shape
@@ -182,7 +182,7 @@ def _column(market: _Market, lane: int, seat: int) -> int:
 
 
 @subroutine
-def _other_cells(cells: Cells, streams: Streams, band: int, group: int, seat: int, lane: int) -> float:
+def _other_cells(cells: Cells, streams: CellStreams, band: int, group: int, seat: int, lane: int) -> float:
     """The interference that a user gets from the other BSs, and from channel error."""
     _, groups, count, _ = streams.seats.shape
     user, total = cells.users[group, seat, lane], spread(0.0)

@@ -25,7 +25,7 @@ from netsim.allocators._kernels._lanes import (
 )
 from netsim.allocators._kernels._leakage import BATCH, factorise, price_leakage, solve_lower, solve_upper
 from netsim.allocators._kernels._scratch import Scratch
-from netsim.allocators._kernels._streams import Streams, measure
+from netsim.allocators._kernels._streams import CellStreams, measure
 
 # C may be singular. A pull toward the old beams, this fraction of its trace, fixes that; unlike a floor on μ it
 # cannot lower the objective.
@@ -35,7 +35,7 @@ _POWER_TOLERANCE = 1e-7
 _NEWTON_STEPS = 60
 
 
-def update_beams(cells: Cells, streams: Streams, scratch: Scratch) -> None:
+def update_beams(cells: Cells, streams: CellStreams, scratch: Scratch) -> None:
     """One step for every BS and band. The objective cannot fall."""
     _solve_beams(cells, streams, *scratch.get(_workspace, *streams.beams.shape))
 
@@ -49,7 +49,7 @@ def _workspace(bands: int, groups: int, count: int, antennas: int, lanes: int) -
 @compiled_once
 def _solve_beams(
     cells: Cells,
-    streams: Streams,
+    streams: CellStreams,
     leakage: np.ndarray,
     factor: np.ndarray,
     targets: np.ndarray,
@@ -96,7 +96,7 @@ def _solve_beams(
 
 
 @subroutine
-def _set_targets(cells: Cells, streams: Streams, band: int, group: int, anchor: Any, targets: np.ndarray) -> None:
+def _set_targets(cells: Cells, streams: CellStreams, band: int, group: int, anchor: Any, targets: np.ndarray) -> None:
     """targets[band] = the vectors to which (C + μI)⁻¹ is applied."""
     _, count, antennas, _ = targets.shape
     for stream in range(count):

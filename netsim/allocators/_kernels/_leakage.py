@@ -24,14 +24,14 @@ from netsim.allocators._kernels._lanes import (
     sqrt,
     store,
 )
-from netsim.allocators._kernels._streams import Streams
+from netsim.allocators._kernels._streams import CellStreams
 
 BATCH = 32  # users gathered at a time: few enough to stay in the fastest cache
 
 
 @subroutine
 def price_leakage(
-    cells: Cells, streams: Streams, band: int, group: int, leakage: np.ndarray, gathered: np.ndarray
+    cells: Cells, streams: CellStreams, band: int, group: int, leakage: np.ndarray, gathered: np.ndarray
 ) -> Any:
     """Write C for one group of BSs to leakage[band], and return its trace. `gathered` is [antenna, BATCH] scratch."""
     antennas = leakage.shape[1]

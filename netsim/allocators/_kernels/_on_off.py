@@ -16,12 +16,12 @@ from netsim.allocators._kernels._lanes import (
     spread,
     store,
 )
-from netsim.allocators._kernels._streams import Streams, listen, measure, start_streams
+from netsim.allocators._kernels._streams import CellStreams, listen, measure, start_streams
 
 _STARTS = 16
 
 
-def best_subset(cells: Cells) -> Streams:
+def best_subset(cells: Cells) -> CellStreams:
     """A good subset of the BSs, each serving its best user at full power on a matched beam.
 
     From each of the most valuable BSs alone, the best single switch on or off is made until none helps.
@@ -40,7 +40,7 @@ def best_subset(cells: Cells) -> Streams:
 @compiled
 def _search(
     cells: Cells,
-    streams: Streams,
+    streams: CellStreams,
     starts: np.ndarray,  # [band, start], BS numbers
     chosen: np.ndarray,  # [band, group, lanes], the answer: 1 for on
     crosstalk: np.ndarray,  # [bs, group, lanes], from that BS to every BS's user
@@ -84,7 +84,7 @@ def _search(
 
 @subroutine
 def _tabulate(
-    cells: Cells, streams: Streams, band: int, crosstalk: np.ndarray, signal: np.ndarray, weights: np.ndarray
+    cells: Cells, streams: CellStreams, band: int, crosstalk: np.ndarray, signal: np.ndarray, weights: np.ndarray
 ) -> None:
     for bs in range(len(crosstalk)):
         group, lane = bs // LANES, bs % LANES

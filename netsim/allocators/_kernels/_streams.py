@@ -27,7 +27,7 @@ from netsim.allocators._problem import Problem
 _DEAD = 1e-80  # a beam of less power is dropped, before its decay reaches the slow subnormal numbers
 
 
-class Streams(NamedTuple):
+class CellStreams(NamedTuple):
     """Steps change these in place, and leave them consistent with each other."""
 
     seats: np.ndarray  # [band, group, stream, lane], or NOBODY
@@ -40,12 +40,12 @@ class Streams(NamedTuple):
     heard: np.ndarray  # [stream, complex lanes], where `listen` leaves its answer
 
 
-def silent_streams(cells: Cells, count: int) -> Streams:
+def silent_streams(cells: Cells, count: int) -> CellStreams:
     """Room for `count` streams on each BS and band, none of them in use."""
     bands, groups, _, antennas, _ = cells.own.shape
     beams = empty_lanes(bands, groups, count, antennas, 2 * LANES)
     beams.fill(0)
-    return Streams(
+    return CellStreams(
         seats=np.full((bands, groups, count, LANES), NOBODY),
         beams=beams,
         amplitude=np.zeros((bands, groups, count, 2 * LANES)),
@@ -57,7 +57,7 @@ def silent_streams(cells: Cells, count: int) -> Streams:
     )
 
 
-def start_streams(cells: Cells, score: np.ndarray, count: int, rng: np.random.Generator | None = None) -> Streams:
+def start_streams(cells: Cells, score: np.ndarray, count: int, rng: np.random.Generator | None = None) -> CellStreams:
     """Each cell's `count` users of highest `score` [band, group, seat, lane], at equal power.
 
     The beams are matched to the users' channels, or point at random if `rng` is given.
@@ -70,12 +70,12 @@ def start_streams(cells: Cells, score: np.ndarray, count: int, rng: np.random.Ge
     return streams
 
 
-def objective(cells: Cells, streams: Streams) -> float:
+def objective(cells: Cells, streams: CellStreams) -> float:
     """The weighted sum rate, in the caller's weights and bit/s/Hz."""
     return float(streams.value.sum()) * cells.objective_unit
 
 
-def user_beams(problem: Problem, cells: Cells, streams: Streams) -> np.ndarray:
+def user_beams(problem: Problem, cells: Cells, streams: CellStreams) -> np.ndarray:
     """[band, user, antenna], in √W."""
     bands, _, users, antennas = problem.channels.shape
     beams = np.zeros((bands, users, antennas), complex)
@@ -84,7 +84,7 @@ def user_beams(problem: Problem, cells: Cells, streams: Streams) -> np.ndarray:
 
 
 @compiled
-def measure(cells: Cells, streams: Streams) -> None:
+def measure(cells: Cells, streams: CellStreams) -> None:
     """Bring everything else up to date with the beams and seats. A beam that has died loses its user."""
     seats, beams, sent = streams.seats, streams.beams, streams.sent
     bands, groups, count, antennas, _ = beams.shape
@@ -130,7 +130,7 @@ def listen(channels: np.ndarray, band: int, group: int, listener: int, beams: np
 
 
 @subroutine
-def measure_stream(cells: Cells, streams: Streams, band: int, group: int, stream: int, lane: int) -> None:
+def measure_stream(cells: Cells, streams: CellStreams, band: int, group: int, stream: int, lane: int) -> None:
     seat, mine = streams.seats[band, group, stream, lane], only_lane(lane)
     wanted, unwanted, value = as_complex(0.0), 1.0, 0.0
     if seat != NOBODY:
@@ -155,7 +155,7 @@ def measure_stream(cells: Cells, streams: Streams, band: int, group: int, stream
 
 
 @compiled
-def _aim(cells: Cells, streams: Streams, directions: np.ndarray) -> None:
+def _aim(cells: Cells, streams: CellStreams, directions: np.ndarray) -> None:
     """Point each stream along its seat's entry in `directions`, at equal power. Seats with no channel get none."""
     seats, beams = streams.seats, streams.beams
     bands, groups, count, antennas, _ = beams.shape

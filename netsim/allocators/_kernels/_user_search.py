@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.allocators._kernels._cells import Cells
 from netsim.allocators._kernels._lanes import LANES
-from netsim.allocators._kernels._streams import Streams, measure, silent_streams
+from netsim.allocators._kernels._streams import CellStreams, measure, silent_streams
 from netsim.allocators._kernels._sweep import sweep
 from netsim.allocators._kernels._uplink import rebuild, silent_uplink
 
@@ -40,7 +40,7 @@ class UserSearch:
         self._uplink = silent_uplink(cells, self._count, np.maximum(price, self._cheapest))
         self._promise = np.empty((groups, LANES, self._count, seats))
 
-    def step(self) -> Streams:
+    def step(self) -> CellStreams:
         cells, uplink = self._cells, self._uplink
         rebuild(cells, uplink)
         sweep(cells, uplink, self._noise, self._promise)

@@ -1,0 +1,40 @@
+"""The clusters on which fp-joint may serve each user."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.allocators._coupling import coherence
+from netsim.allocators._problem import Problem
+from netsim.allocators._transmission import NO_BS
+
+
+class Offers(NamedTuple):
+    """A user takes at most one offer on a band. Users with the same BSs share a cluster."""
+
+    user: np.ndarray  # [offer]
+    cluster: np.ndarray  # [offer]
+    weight: np.ndarray  # [offer], of at most 1
+    members: np.ndarray  # [cluster, part], BS numbers
+    size: np.ndarray  # [cluster], in parts
+    mix: np.ndarray  # [cluster, component, part]: a square root of the parts' coherence
+    rank: np.ndarray  # [cluster], in components: 1, or under phase error its number of sites
+
+
+def offers_of(problem: Problem) -> Offers:
+    """Each user's cluster. Under a sharing limit, also its first 1, 2, 4, ... BSs."""
+    users = np.flatnonzero(problem.weights)
+    clusters, parts = problem.clusters[users], problem.clusters.shape[1]
+    sizes = [parts]
+    if problem.sharing_mbps is not None:
+        barred = (problem.sharing_mbps[clusters] == 0) & (np.arange(parts) > 0)
+        clusters = np.take_along_axis(np.where(barred, NO_BS, clusters), barred.argsort(kind="stable"), axis=1)
+        sizes += [2**power for power in range((parts - 1).bit_length())]
+    nested = np.where(np.arange(parts) < np.array(sizes)[:, None], clusters[:, None], NO_BS).reshape(-1, parts)
+    members, cluster = np.unique(-np.sort(-nested), axis=0, return_inverse=True)
+    user, cluster = np.divmod(np.unique(users.repeat(len(sizes)) * len(members) + cluster.ravel()), len(members))
+    powers, vectors = np.linalg.eigh(coherence(problem, members))
+    rank = (powers > 1e-9).sum(axis=1)
+    mix = (vectors * np.sqrt(abs(powers))[:, None]).mT[:, ::-1][:, : rank.max()].copy()
+    weight = problem.weights[user] / problem.weights.max()
+    return Offers(user, cluster, weight, members, (members != NO_BS).sum(axis=1), mix, rank)

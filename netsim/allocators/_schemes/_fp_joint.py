@@ -1,0 +1,46 @@
+"""netsim's own maximiser of the weighted sum rate when several BSs send to a user together."""
+
+from functools import partial
+
+from netsim.allocators._interface import Allocation
+from netsim.allocators._kernels._joint_search import JointSearch
+from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._schemes._fp_plus import FpPlus
+from netsim.allocators._schemes._iterative import Iterative
+from netsim.allocators._schemes._joint_beams import objective, update_beams, within_power
+from netsim.allocators._sharing import throttled, within_sharing
+from netsim.allocators._streams import streams_of
+from netsim.allocators._transmission import Transmission
+
+
+class FpJoint(Iterative):
+    """Joint transmission: picks users for their clusters, and plans for channel error, phase error and sharing."""
+
+    uses_streams = True
+
+    def __init__(self, *, iterations: int = 4, tolerance: float = 0.0) -> None:
+        super().__init__(iterations=iterations, tolerance=tolerance)
+        self._alone = FpPlus()
+
+    def allocate(self, problem: Problem) -> Allocation:
+        value = partial(objective, problem)
+        best = expecting(problem, Transmission.of_beams(self._alone.allocate(problem).beams, problem.serving))
+        history = [value(best)]
+        if _may_cooperate(problem):
+            search = JointSearch(problem)
+            while not self.finished(history):
+                found = _fitted(problem, within_power(problem, search.step()))
+                refined = _fitted(problem, update_beams(problem, found))  # Γ, Y and V
+                best = max(best, found, refined, key=value)
+                history.append(value(best))
+        return Allocation(streams=streams_of(best, problem.clusters), objective_history=history)
+
+
+def _may_cooperate(problem: Problem) -> bool:
+    helpers = problem.clusters[problem.weights > 0, 1:]
+    helpers = helpers[helpers >= 0]
+    return bool(helpers.size and (problem.sharing_mbps is None or problem.sharing_mbps[helpers].any()))
+
+
+def _fitted(problem: Problem, sent: Transmission) -> Transmission:
+    return max(within_sharing(problem, sent), throttled(problem, sent), key=partial(objective, problem))

@@ -1,0 +1,88 @@
+"""The usual baseline of cell-free networks: partial regularised zero-forcing.
+
+See Demir, Björnson and Sanguinetti, "Foundations of User-Centric Cell-Free Massive MIMO", section 6.1.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from netsim.allocators._interface import Allocation
+from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._schemes._joint_beams import objective
+from netsim.allocators._streams import streams_of
+from netsim.allocators._transmission import NO_BS, Transmission
+
+_TRIALS = 12  # numbers of users that are tried
+_BALANCING_STEPS = 5
+
+
+class JointRzf:
+    """Joint transmission: greedy scheduling, and partial regularised zero-forcing over each user's cluster."""
+
+    uses_streams = True
+
+    def allocate(self, problem: Problem) -> Allocation:
+        bands = []
+        for band in range(len(problem.channels)):
+            channels, member = _over_unwanted(problem, band)
+            order = _greedy_order(channels, member, problem.weights)
+            counts = np.unique(np.ceil(np.linspace(0, order.size, _TRIALS + 1)[1:]).astype(int))
+            trials = (_zero_forcing(problem, band, channels, member, np.sort(order[:count])) for count in counts)
+            bands.append(max(trials, key=partial(objective, problem)))
+        sent = Transmission(*map(np.concatenate, zip(*bands, strict=True)))
+        return Allocation(streams=streams_of(sent, problem.clusters))
+
+
+def _over_unwanted(problem: Problem, band: int) -> tuple[np.ndarray, np.ndarray]:
+    """Channels [user, bs, antenna] at each BS's power, over what no cluster can null; and the clusters [user, bs]."""
+    cells, antennas = problem.power_w.size, problem.channels.shape[3]
+    member = (problem.clusters[..., None] == np.arange(cells)).any(axis=1)
+    if problem.sharing_mbps is not None:
+        member &= (problem.sharing_mbps > 0) | (problem.serving[:, None] == np.arange(cells))
+    channels = problem.channels[band].swapaxes(0, 1) * np.sqrt(problem.power_w)[:, None]
+    outside_w = (np.vecdot(channels, channels).real * ~member).sum(axis=1) / antennas
+    unwanted_w = problem.noise_w[band] + outside_w + problem.power_w @ problem.error_variance
+    return channels / np.sqrt(unwanted_w)[:, None, None], member
+
+
+def _greedy_order(channels: np.ndarray, member: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each next user has the highest weighted rate in the directions that those before it leave free."""
+    users, cells, antennas = channels.shape
+    stacked = (channels * member[..., None]).reshape(users, cells * antennas) / np.sqrt(antennas)
+    snr, order = np.vecdot(stacked, stacked).real * (weights > 0), []
+    factor = np.zeros((min(users, cells * antennas), users), complex)  # Cholesky's, of I + the Gram matrix
+    for step in range(len(factor)):
+        user = (weights * np.log1p(snr)).argmax()
+        if not snr[user] > 0:
+            break
+        factor[step] = (stacked @ stacked[user].conj() - factor[:step, user].conj() @ factor[:step]) / np.sqrt(
+            1 + snr[user]
+        )
+        snr = np.maximum(snr - abs(factor[step]) ** 2, 0)
+        snr[user] = 0
+        order.append(user)
+    return np.array(order, int)
+
+
+def _zero_forcing(
+    problem: Problem, band: int, channels: np.ndarray, member: np.ndarray, user: np.ndarray
+) -> Transmission:
+    """Each beam avoids the users who share a BS with its own. Powers start equal, and follow their BSs' loads."""
+    cells, antennas = channels.shape[1:]
+    bs, member, stream = problem.clusters[user], member[user], np.arange(user.size)
+    sends = member[stream[:, None], bs] & (bs != NO_BS)
+    heard = (channels[user][:, bs] * sends[..., None]).reshape(user.size, user.size, bs.shape[1] * antennas)
+    heard = heard.swapaxes(0, 1) * (member @ member.T)[..., None]  # [stream, listener, part and antenna]
+    loading = max(
+        user.size / max(member.any(axis=0).sum(), 1), 1e-12 * (abs(heard) ** 2).max(initial=0)
+    )  # 1 / a stream's power
+    beams = np.linalg.solve(heard.mT @ heard.conj() + loading * np.eye(heard.shape[2]), heard[stream, stream, :, None])
+    beams = (beams / np.linalg.norm(beams, axis=1, keepdims=True)).reshape(*bs.shape, antennas)
+
+    share, power = np.vecdot(beams, beams).real, np.ones(user.size)
+    for step in range(_BALANCING_STEPS + 1):
+        load = np.bincount(bs.ravel() % cells, (share * power[:, None]).ravel(), cells)[bs] * sends
+        power /= np.vecdot(share, load) if step < _BALANCING_STEPS else load.max(axis=1, initial=0)
+    beams = beams * np.sqrt(power[:, None] * problem.power_w[bs] * sends)[..., None]
+    return expecting(problem, Transmission(np.full(user.size, band), user, bs, beams, np.zeros(user.size)))
