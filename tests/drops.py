@@ -24,6 +24,7 @@ def by_slot(results, column):
 class Spy:
     def __init__(self, inner="fp-hungarian"):
         self.inner = netsim.get_allocator(inner)
+        self.uses_streams = getattr(self.inner, "uses_streams", False)
         self.problems, self.allocations, self.feedback = {}, {}, []
 
     def allocate(self, problem):

@@ -24,7 +24,7 @@ FEATURES = {
     "tti": {"": {}, "half": {"tti_ms": 0.5}},
     "period": {"": {}, "period": {"csi.period_slots": 2}},
     "feedback": {"": {}, "feedback": {"csi.feedback_ms": 1.5}},
-    "noise": {"": {}, "noise": {"csi.estimation_snr_db": 5}},
+    "noise": {"": {}, "noise": {"csi.estimation_snr_db": 5}, "pilots": {"csi.pilot_power_dbm": 40}},
     "rounding": {"": {}, "rounding": {"csi.quantization_bits": 4}},
     "strongest": {"": {}, "strongest": {"csi.strongest_cells": 2}},
     "prediction": {"": {}, "wiener": {"csi.prediction": "wiener"}},
@@ -37,9 +37,18 @@ FEATURES = {
     "adaptation": {"": {}, "olla": {"link.adaptation": "olla", "link.gap_db": 2}},
     "traffic": {"": {}, "files": {"traffic.model": "ftp3", "traffic.file_kb": 3, "traffic.arrivals_per_s": 400}},
     "allocator": {"fp-hungarian": {}, "fp-plus": {}, "zero-forcing": {}},
-    "place": {"cloud": {}, "bs": {}},
+    "place": {
+        "cloud": {},
+        "bs": {},
+        "joint": {"cooperation.cluster_size": 3},
+        "joint-limited": {
+            "cooperation.cluster_size": 2,
+            "cooperation.sharing_mbps": 150,
+            "cooperation.phase_error_deg": 10,
+        },
+    },
 }
-EVERY_DECISION_ARRIVES = {"link": [""], "compute": ["", "compute"], "place": ["cloud"]}
+EVERY_DECISION_ARRIVES = {"link": [""], "compute": ["", "compute"], "place": ["cloud", "joint", "joint-limited"]}
 
 
 def rows(**allowed):
@@ -64,10 +73,13 @@ def settings(row, folder, slots, changes=None):
     values = BASE | {"slots": slots}
     for feature, choice in row.items():
         values |= FEATURES[feature][choice]
+    if "joint" in row["place"] and row["layout"] == "cell":  # which would leave nobody to cooperate with
+        values |= {"network.layout": "random", "network.sites": 3}
     values |= changes or {}
     sectors, bands = values.get("network.sectors", 1), values.get("radio.bands", 1)
     cells, tti_ms = values["network.sites"] * sectors, values.get("tti_ms", 1)
     values["csi.strongest_cells"] = min(values.get("csi.strongest_cells", cells), cells)
+    values["cooperation.cluster_size"] = min(values.get("cooperation.cluster_size", 1), values["csi.strongest_cells"])
     if row["link"] == "full":  # about two thirds of what whole reports take
         site_bits = sectors * (400 + 256 * bands * cells)
         values |= {"backhaul.capacity_mbps": site_bits / tti_ms / 1500, "cloud.margin_ms": 4}
@@ -91,4 +103,10 @@ def channel_file(folder, cycles, shape):
 
 def allocator_of(row, name=None):
     options = {"iterations": 2} if name is None and row["allocator"] != "zero-forcing" else {}
-    return {"name": name or row["allocator"], "runs_at": row["place"], **options}
+    return {"name": name or scheme_of(row), "runs_at": "bs" if row["place"] == "bs" else "cloud", **options}
+
+
+def scheme_of(row):
+    if "joint" in row["place"]:
+        return "joint-rzf" if row["allocator"] == "zero-forcing" else "fp-joint"
+    return row["allocator"]

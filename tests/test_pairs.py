@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from drops import Spy, by_slot, drop
-from pairs import EVERY_DECISION_ARRIVES, FEATURES, allocator_of, over_pairs, rows, settings
+from pairs import EVERY_DECISION_ARRIVES, FEATURES, allocator_of, over_pairs, rows, scheme_of, settings
 
 from netsim.allocators import Allocation
 from netsim.analysis import per_drop
@@ -52,7 +52,7 @@ def test_the_csi_error_that_a_scheduler_is_told_is_the_real_one(row, tmp_path):
     assert 0.5 < (np.mean(told) + 1e-4) / (np.mean(real) + 1e-4) < 2  # errors under -40 dB are not told apart
 
 
-@over_pairs(noise=["noise"], **EVERY_DECISION_ARRIVES)
+@over_pairs(noise=["noise", "pilots"], **EVERY_DECISION_ARRIVES)
 def test_noisy_csi_that_has_not_aged_promises_no_more_than_it_gives(row, tmp_path):
     values = settings(row, tmp_path, 60, {"channel.speed_kmh": 0})
     streams = pd.concat(drop(values, allocator_of(row), number).streams for number in range(3)).query("slot >= 20")
@@ -62,8 +62,10 @@ def test_noisy_csi_that_has_not_aged_promises_no_more_than_it_gives(row, tmp_pat
 @over_pairs(traffic=["files"], noise=[""], rounding=[""], strongest=[""], **EVERY_DECISION_ARRIVES)
 def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
     # Rates are as expected if the channel and the back-off stand still, and no BS schedules by itself.
-    values = settings(row, tmp_path, 120, {"channel.speed_kmh": 0, "link.step_db": 1e-12})
-    spy = Spy(row["allocator"])
+    values = settings(
+        row, tmp_path, 120, {"channel.speed_kmh": 0, "link.step_db": 1e-12, "cooperation.phase_error_deg": 0}
+    )
+    spy = Spy(scheme_of(row))
     results = drop(values, spy)
     tti_ms, files = values.get("tti_ms", 1), results.files
     sent = np.round(by_slot(results, "rate_mbps") * tti_ms * 1000)
@@ -103,8 +105,12 @@ def test_no_bit_is_made_or_lost_and_no_bs_sends_what_it_may_not(row, tmp_path):
         delivered = np.bincount(results.files.user, results.files.delivered_bits, sent_bits.shape[1])
         assert delivered.tolist() == np.round(sent_bits).sum(axis=0).tolist()
     pooled = row["bands"] == "joint"
-    power_w = streams.groupby(["slot", "bs"] if pooled else ["slot", "bs", "band"]).power_w.sum()
-    assert power_w.max() <= (1 + pooled) * 10**1.3 * (1 + 1e-6)
+    if "joint" not in row["place"]:  # or a stream's power would be that of several BSs
+        power_w = streams.groupby(["slot", "bs"] if pooled else ["slot", "bs", "band"]).power_w.sum()
+        assert power_w.max() <= (1 + pooled) * 10**1.3 * (1 + 1e-6)
+    assert results.bs_slots.power_w.max() <= values.get("radio.bands", 1) * 10**1.3 * (1 + 1e-6)
+    assert results.bs_slots.shared_mbps.max() <= values.get("cooperation.sharing_mbps", np.inf) * (1 + 1e-9)
+    assert not results.bs_slots.query("source == 'local'").shared_mbps.any()
     assert not results.bs_slots.query("source == 'idle'").power_w.any()
 
 
@@ -122,6 +128,8 @@ def test_a_feature_at_its_neutral_value_changes_nothing(row, tmp_path):
     same |= {key: [values.get(key, 0)] * sites for key in ("backhaul.latency_ms", "backhaul.loss")}
     if not row["bands"]:
         same["radio.power_constraint"] = "per-band"
+    if "joint" not in row["place"]:
+        same |= {"cooperation.phase_error_deg": 30, "cooperation.sharing_mbps": 0}
     if not row["strongest"]:
         same["csi.strongest_cells"] = None
     plain, neutral = (by_slot(drop(each, allocator_of(row)), "rate_mbps") for each in (values, same))

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -34,9 +35,11 @@ class _Refused(Exception):
 def check_allocator(allocator: str | Factory, /, **options: Any) -> list[CheckResult]:
     """One result for each case. An unknown name or a bad option raises `InputError` instead."""
     make = partial(get_allocator, allocator, **options)
-    sample = partial(_sample, antennas=_accepted_antennas(make()))
+    first = make()
+    sample = partial(_sample, antennas=_accepted_antennas(first))
+    cases = chain(_cases(sample), _joint_cases(sample) if getattr(first, "uses_streams", False) else ())
     results = []
-    for case, trial in _cases(sample):
+    for case, trial in cases:
         try:
             results.append(CheckResult(case, True, trial(make)))
         except _Refused as refusal:  # but refusing even the ordinary problem leaves nothing checked
@@ -84,6 +87,39 @@ def _cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Mak
     yield "the same problem twice", partial(_is_repeatable, usual)
     yield "channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
     yield "weights 90 dB higher", partial(_ignores_units, usual, replace(usual, weights=weights * 2**30))
+
+
+def _joint_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Make], str]]]:
+    def clustered(problem: Problem, **fields: Any) -> Problem:
+        return replace(problem, clusters=(problem.serving[:, None] + np.arange(3)) % 3, **fields)
+
+    usual = clustered(sample())
+    channels, gain, users = usual.channels, np.asarray(usual.gain), np.arange(usual.serving.size)
+    faint = replace(usual, channels=channels / 2**20, noise_w=usual.noise_w / 2**40, gain=gain / 2**40)
+    uneven = np.where(np.arange(3) <= users[:, None] % 3, usual.clusters, -1)
+    two_antennas = np.stack([channels, np.roll(channels, 1, axis=3)], axis=3)
+
+    yield "clusters of 3", partial(_serves_someone, usual)
+    for case, problem in {
+        "clusters of 1, 2 and 3": replace(usual, clusters=uneven),
+        "a helper with no users": clustered(sample(cell_sizes=(0, 1, 7))),
+        "clusters, and one antenna": clustered(sample(antennas=1)),
+        "clusters, and three bands with joint power": clustered(sample(bands=3)),
+        "clusters, and three bands with power per band": clustered(sample(bands=3), joint_power=False),
+        "clusters, and unequal BS powers": replace(usual, power_w=np.array([0, 20, 1])),
+        "clusters, and links with a zero channel": replace(
+            usual, channels=channels * (gain > 4e-14)[..., None] * (users % 4 > 0)[:, None]
+        ),
+        "clusters, and all weights 0": replace(usual, weights=usual.weights * 0),
+        "clusters, and 70 dBm": replace(usual, power_w=usual.power_w * 500),
+        "clusters, and channel error": replace(usual, error_variance=0.1 * gain),
+        "phase error, with two BSs on one site": replace(usual, phase_error_deg=30, site=np.array([0, 0, 1])),
+        "sharing limits of 0, 20 and 1000 Mbit/s": replace(usual, sharing_mbps=np.array([0, 20, 1000])),
+        "two receive antennas and layers": replace(usual, mimo_channels=two_antennas, max_layers=2),
+    }.items():
+        yield case, partial(_is_valid, [problem])
+    yield "clusters, and the same problem twice", partial(_is_repeatable, usual)
+    yield "clusters, and channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
 
 
 def _sample(*, antennas: int, cell_sizes: tuple[int, ...] = (6, 6, 6), bands: int = 1) -> Problem:

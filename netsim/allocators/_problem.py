@@ -86,11 +86,17 @@ class Problem:
 
     # These follow the fields that they depend on, so they are no fields themselves. `dataclasses.replace` hands the
     # old problem to the constructor as `_replaced`, which takes them over where they still fit.
-    mimo_channels = _Unless(lambda problem: problem.channels[:, :, :, None])
-    clusters = _Unless(lambda problem: problem.serving[:, None])
-    site = _Unless(lambda problem: read_only(np.arange(problem.power_w.size)))
-    max_layers = 1
     _replaced: InitVar[Any] = _Unless(lambda problem: problem)
+    if TYPE_CHECKING:
+        mimo_channels: np.ndarray
+        clusters: np.ndarray
+        site: np.ndarray
+        max_layers: int
+    else:
+        mimo_channels = _Unless(lambda problem: problem.channels[:, :, :, None])
+        clusters = _Unless(lambda problem: problem.serving[:, None])
+        site = _Unless(lambda problem: read_only(np.arange(problem.power_w.size)))
+        max_layers = 1
 
     def __init__(
         self,

@@ -56,4 +56,4 @@ def test_a_key_is_reported_exactly_when_changing_it_changes_nothing(tmp_path, mo
 
     keys = [key for key in CHANGES if not (base.channel.file and key == "channel.file_variable")]
     idle = {key for key in keys if np.array_equal(outcome(base), outcome(base.with_values({key: CHANGES[key]})))}
-    assert idle == unused_keys(base, load_inputs(base), True).keys() & keys
+    assert idle == unused_keys(base, load_inputs(base), True, False).keys() & keys

@@ -52,8 +52,9 @@ class JointSearch:
         }
         self._screen = Screen(
             promise=np.zeros(offers.user.size),
-            rival=np.zeros(streams, np.int64),
-            rival_promise=np.zeros(streams),
+            instead=np.zeros((streams, offers.user.size)),
+            harm=np.zeros(streams),
+            kept=np.zeros(streams, np.int64),
             served=np.zeros(users, bool),
             strength=np.zeros((users, clusters)),
         )

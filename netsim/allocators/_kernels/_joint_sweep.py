@@ -12,7 +12,8 @@ from netsim.allocators._kernels._offers import Offers
 
 # The screen's guesses: a newcomer's power as a share of the most it could have, and the share of its first-order harm
 # that will remain.
-_TRIAL_POWER, _HARM = 0.1, 0.5
+_TRIAL_POWER, _HARM = 0.5, 0.5
+_RIVALS = 8  # the most that are tried in a stream's place
 _NEARLY = 0.8  # of the highest promise: good enough to be tried first
 
 Bid = tuple[float, float, int]  # what F gains, at which power, from which offer
@@ -23,8 +24,9 @@ class Screen(NamedTuple):
     """Cheap and hopeful guesses. They only decide whose gain is worked out exactly."""
 
     promise: np.ndarray  # [offer], on a stream of its own
-    rival: np.ndarray  # [stream]: the offer that would gain most in its place
-    rival_promise: np.ndarray  # [stream]
+    instead: np.ndarray  # [stream, offer], in that stream's place
+    harm: np.ndarray  # [stream], scratch
+    kept: np.ndarray  # [stream], scratch
     served: np.ndarray  # [user]
     strength: np.ndarray  # [user, cluster]: the reach if no stream were on
 
@@ -34,7 +36,7 @@ def sweep(offers: Offers, uplink: JointUplink, screen: Screen) -> None:
     """Let each stream be contested once, then start new ones while any gains."""
     _rebuild(offers, uplink, screen)
     for offer in range(offers.user.size):
-        screen.promise[offer] = _glance(offers, uplink, screen, offer)
+        screen.promise[offer] = _glance(offers, uplink, screen, offer, True)
     for stream in range(uplink.offer.size):
         if uplink.offer[stream] != NOBODY:
             _contest(offers, uplink, screen, stream)
@@ -51,19 +53,19 @@ def _rebuild(offers: Offers, uplink: JointUplink, screen: Screen) -> None:
     for cluster in range(offers.size.size):
         for i in range(offers.size[cluster] * antennas):
             uplink.inverse[cluster, i, i] = 1 / uplink.power_price[offers.members[cluster, i // antennas]]
-    screen.served[:], screen.rival_promise[:] = False, 0.0
-    for stream in range(uplink.offer.size):  # `rival` holds the offers meanwhile
-        screen.rival[stream], uplink.offer[stream] = uplink.offer[stream], NOBODY
+    screen.served[:], screen.instead[:] = False, 0.0
     for stream in range(uplink.offer.size):
-        offer, screen.rival[stream] = screen.rival[stream], NOBODY
+        screen.kept[stream], uplink.offer[stream] = uplink.offer[stream], NOBODY
+    for stream in range(uplink.offer.size):
+        offer = screen.kept[stream]
         if offer != NOBODY:
             join(offers, uplink, stream, offer, uplink.power[stream])
             screen.served[offers.user[offer]] = True
 
 
 @compiled
-def _glance(offers: Offers, uplink: JointUplink, screen: Screen, offer: int) -> float:
-    """An offer's promise, from its overlap with the present filters. It may become the rival of its closest stream."""
+def _glance(offers: Offers, uplink: JointUplink, screen: Screen, offer: int, as_rival: bool) -> float:
+    """An offer's promise, from its overlap with the present filters. `as_rival`, it also fills in `instead`."""
     user, own, weight = offers.user[offer], offers.cluster[offer], offers.weight[offer]
     if screen.served[user] or weight <= 0:
         return 0.0
@@ -72,7 +74,7 @@ def _glance(offers: Offers, uplink: JointUplink, screen: Screen, offer: int) -> 
         return 0.0
     trial = _TRIAL_POWER * weight / noise
     loading = trial * reach / screen.strength[user, own]
-    cost, closest, most, its_cost = noise, NOBODY, 0.0, 0.0
+    cost = noise
     for stream in range(uplink.offer.size):
         if uplink.offer[stream] != NOBODY:
             cluster = offers.cluster[uplink.offer[stream]]
@@ -81,13 +83,12 @@ def _glance(offers: Offers, uplink: JointUplink, screen: Screen, offer: int) -> 
             harm = (
                 _HARM * offers.weight[uplink.offer[stream]] * overlap / (1 + loading * screen.strength[user, cluster])
             )
+            uplink.overlap[stream, 0], screen.harm[stream] = overlap, harm
             cost += harm
-            if overlap > most:
-                closest, most, its_cost = stream, overlap, harm
-    if closest != NOBODY:
-        instead = _filled(weight, (reach + most) / (cost - its_cost))
-        if instead > screen.rival_promise[closest]:
-            screen.rival[closest], screen.rival_promise[closest] = offer, instead
+    for stream in range(uplink.offer.size if as_rival else 0):
+        if uplink.offer[stream] != NOBODY:  # taking its user away adds their overlap to the reach
+            freed = (reach + uplink.overlap[stream, 0]) / max(cost - screen.harm[stream], noise)
+            screen.instead[stream, offer] = _filled(weight, freed)
     return _filled(weight, reach / cost)
 
 
@@ -99,16 +100,22 @@ def _filled(weight: float, reach_over_cost: float) -> float:
 
 @compiled
 def _contest(offers: Offers, uplink: JointUplink, screen: Screen, stream: int) -> None:
-    """Free a stream, and give it to whoever gains most: its user on any of its clusters, its rival, or nobody."""
+    """Free a stream, and give it to whoever gains most: its user on any of its clusters, a rival, or nobody."""
     user, guess, uplink.offer[stream] = offers.user[uplink.offer[stream]], uplink.power[stream], NOBODY
     load(offers, uplink, user, -guess)
-    screen.served[user], best = False, _NO_BID
+    best = _NO_BID
     probe(offers, uplink, user, guess)
     for offer in range(offers.user.size):
         if offers.user[offer] == user:
             best = _better(best, _bid(offers, uplink, offer, guess))
-    if screen.rival_promise[stream] > best[0] and not screen.served[offers.user[screen.rival[stream]]]:
-        best = _better(best, _tried(offers, uplink, screen.rival[stream]))
+    for _ in range(_RIVALS):
+        rival = _highest(screen.instead[stream])
+        if screen.instead[stream, rival] <= best[0]:
+            break
+        screen.instead[stream, rival] = 0.0
+        if not screen.served[offers.user[rival]]:
+            best = _better(best, _tried(offers, uplink, rival))
+    screen.served[user] = False
     _award(offers, uplink, screen, stream, best)
 
 
@@ -120,7 +127,7 @@ def _fill(offers: Offers, uplink: JointUplink, screen: Screen, stream: int) -> N
         if not screen.promise[offer] > 0:
             return
         screen.promise[offer] = 0.0
-        promise = _glance(offers, uplink, screen, offer)
+        promise = _glance(offers, uplink, screen, offer, False)
         if promise < _NEARLY * screen.promise[_highest(screen.promise)]:
             screen.promise[offer] = promise
         elif promise > 0:

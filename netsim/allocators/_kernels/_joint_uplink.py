@@ -14,7 +14,7 @@ from netsim.allocators._kernels._compile import compiled, subroutine
 from netsim.allocators._kernels._offers import Offers
 
 _ROUNDING = 1e-12
-_AIMING_STEPS = 3
+_AIMING_STEPS, _FILLING_STEPS = 3, 2
 
 
 class JointUplink(NamedTuple):
@@ -136,14 +136,16 @@ def _growth(offers: Offers, uplink: JointUplink, stream: int, power: float) -> t
 def best_gain(offers: Offers, uplink: JointUplink, offer: int, reach: float, guess: float) -> tuple[float, float]:
     """What F would gain from the user just probed, and the power at which: water-filled against its harm's slope."""
     weight, noise = offers.weight[offer], uplink.noise[offers.user[offer]]
-    cost = noise
-    for stream in range(uplink.offer.size):
-        if uplink.offer[stream] != NOBODY:
-            growth, slope = _growth(offers, uplink, stream, guess)
-            cost += offers.weight[uplink.offer[stream]] * slope / growth
-    power = weight / cost - 1 / reach
-    if not power > 0:
-        return 0.0, 0.0
+    power = guess
+    for _ in range(_FILLING_STEPS):
+        cost = noise
+        for stream in range(uplink.offer.size):
+            if uplink.offer[stream] != NOBODY:
+                growth, slope = _growth(offers, uplink, stream, power)
+                cost += offers.weight[uplink.offer[stream]] * slope / growth
+        power = weight / cost - 1 / reach
+        if not power > 0:
+            return 0.0, 0.0
     gain = weight * math.log1p(power * reach) - power * noise
     for stream in range(uplink.offer.size):
         if uplink.offer[stream] != NOBODY:
