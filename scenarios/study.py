@@ -39,15 +39,17 @@ class Study:
 
     def run(self, part: str, base: netsim.Scenario, values: dict[str, Any], jobs: int | None = None) -> netsim.Results:
         """Run `base` with some dotted keys changed."""
-        scenario = base.with_values(values)
+        scenario = self.sized(base.with_values(values))
         with warnings.catch_warnings():
             if self.quick:
-                scenario = _shrunk(scenario)
                 warnings.simplefilter("ignore", netsim.NetsimWarning)  # of course it is too short
             try:
                 return netsim.run(scenario, out=self.runs / part, jobs=jobs or self.jobs)
             except netsim.NetsimError as error:
                 sys.exit(str(error))
+
+    def sized(self, scenario: netsim.Scenario) -> netsim.Scenario:
+        return _shrunk(scenario) if self.quick else scenario
 
     def save_table(self, table: pd.DataFrame, metrics: list[str], suffix: str = "") -> None:
         """Keep the key columns and the given metrics with their intervals."""

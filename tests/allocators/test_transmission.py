@@ -57,8 +57,8 @@ def test_the_interference_that_users_measure_equals_a_plain_loop_over_parts():
     sent, channels = streams(rng), gaussian(rng, BANDS, CELLS, USERS, ANTENNAS)
     expected_w = np.zeros((BANDS, USERS))
     for stream, user in np.ndindex(sent.user.size, USERS):
-        if SERVING[sent.user[stream]] != SERVING[user]:
-            expected_w[sent.band[stream], user] += received_w(sent, stream, channels, user)
+        band, others = sent.band[stream], [(bs, beam) for bs, beam in parts(sent, stream) if bs != SERVING[user]]
+        expected_w[band, user] += abs(sum(np.vdot(channels[band, bs, user], beam) for bs, beam in others)) ** 2
     np.testing.assert_allclose(other_cells_w(sent, channels, SERVING), expected_w, rtol=1e-12)
 
 
