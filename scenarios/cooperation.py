@@ -2,6 +2,7 @@
 
 import pandas as pd
 from dirty_paper import sum_capacity
+from matplotlib.axes import Axes
 from study import HERE, PAPER, UNIT_WEIGHTS, Study, legend_below, panels
 
 import netsim
@@ -25,7 +26,7 @@ def beside(drops: pd.DataFrame, key: str, rivals: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([drops, rivals[rivals["drop"].isin(drops["drop"])].merge(values, how="cross")])
 
 
-def draw(paired: pd.DataFrame, key: str, ax, label: str) -> None:
+def draw(paired: pd.DataFrame, key: str, ax: Axes, label: str) -> None:
     analysis.plot_sweep(paired, key, "geomean_ratio", ax=ax)
     ax.set(xlabel=label, ylabel="user rate, over that with a scheduler at each BS")
     ax.label_outer()

@@ -30,7 +30,7 @@ FEATURES = {
     "prediction": {"": {}, "wiener": {"csi.prediction": "wiener"}},
     "latency": {"": {}, "latency": {"backhaul.latency_ms": 1.25}},
     "jitter": {"": {}, "jitter": {"backhaul.jitter_ms": 2, "cloud.margin_ms": 2.5}},
-    "link": {"": {}, "loss": {"backhaul.loss": 0.2}, "full": {"backhaul.queue_ms": 0.5}},
+    "link": {"": {}, "loss": {"backhaul.loss": 0.2}, "full": {"backhaul.queue_ms": 0.8}},
     "fallback": {"hold": {}, "silent": {"backhaul.fallback": "silent"}, "own": {"backhaul.fallback": "zero-forcing"}},
     "compute": {"": {}, "compute": {"cloud.compute_ms": 1.5}, "busy": {"cloud.compute_ms": 1.5, "cloud.workers": 1}},
     "objective": {"": {}, "sum-rate": {"cloud.objective": "sum-rate"}},

@@ -139,9 +139,12 @@ def test_a_feature_at_its_neutral_value_changes_nothing(row, tmp_path):
 
 @over_pairs(traffic=["files"], fading=["rayleigh", "rician"], **EVERY_DECISION_ARRIVES)
 def test_cutting_a_run_short_does_not_bias_its_files(row, tmp_path):
-    short, long = (
-        drop(settings(row, tmp_path, slots, {"warmup_slots": 30}), allocator_of(row)) for slots in (130, 260)
-    )
+    for file_kb in (3, 1):  # an overloaded network has no steady figure
+        changes = {"warmup_slots": 30, "traffic.file_kb": file_kb}
+        long = drop(settings(row, tmp_path, 260, changes), allocator_of(row))
+        if long.files.delivered_bits.sum() > 0.6 * long.files.size_bits.sum():
+            break
+    short = drop(settings(row, tmp_path, 130, changes), allocator_of(row))
     same = long.files[long.files.arrived_ms <= short.files.arrived_ms.max()]  # followed to their ends
     whole, cut = (per_drop(long.users, files=files).iloc[0] for files in (same, short.files))
     assert cut.mean_file_throughput_mbps == pytest.approx(whole.mean_file_throughput_mbps, rel=0.05)

@@ -95,6 +95,7 @@ class WienerPredictor:
         self._correlation: Correlation | None = None
         self._learnt = self._unused = 0  # reports: all, and those since the correlation was estimated
         self._surprise, self._claimed = 1.0, 0.0  # of recent predictions: real over claimed error, and the claimed sum
+        self._moved = 0.0  # how far recent filters took a fresh report from what was measured, beyond twice its noise
         self._filters: dict[tuple[int, bytes], Filter | None] = {}
         self._families: dict[tuple[int, bytes], FilterFamily] = {}
 
@@ -146,7 +147,7 @@ class WienerPredictor:
         error = power * wiener.error
         self._keep_for_check(source, slot, channels, error)
         repeating = self._noise / self._count - self._white_error  # passes for channel, so no check can rule it out
-        error = min(max(error * self._surprise, min(error, repeating)), max(error, power))
+        error = min(max(error * self._surprise, min(error, repeating), self._moved), max(error, power))
         return channels, np.where(source.reported, source.gain * error, source.variance)
 
     def _by_link(
@@ -159,11 +160,17 @@ class WienerPredictor:
             self._keep_for_check(source, slot, channels, source.mean(error))
         # The checks scale the odds, so that a link of which nothing is known stays so.
         error = error * self._surprise / np.maximum(1 - error + error * self._surprise, 1e-300)
-        return channels, np.where(source.reported, source.gain * error, source.variance)
+        return channels, np.where(source.reported, source.gain * np.clip(error, self._moved, 1), source.variance)
 
     def _keep_for_check(self, source: _Source, slot: int, channels: np.ndarray, error: float) -> None:
         period, offset = divmod(slot, self._period_slots)
-        if period != source.period and not offset and len(source.unchecked) < _CHECKED:
+        if offset or not source.picked.size:
+            return
+        if period == source.period:  # no later report can check it, but a right filter takes away only noise
+            moved = channels.take(source.picked) * source.scale - source.samples.values[source.samples.periods.argmax()]
+            excess = float(np.vdot(moved, moved).real) / moved.size - 2 * self._noise / self._count
+            self._moved += (excess - self._moved) / (_CHECKED * len(self._sources))
+        elif len(source.unchecked) < _CHECKED:
             source.unchecked[period] = channels.take(source.picked) * source.scale, error
 
     def _check(self, source: _Source, period: int, sample: np.ndarray, noise: float) -> None:

@@ -57,6 +57,20 @@ def test_operators_on_masts_of_their_own_are_warned_of(tmp_path):
     assert_is_town(read(path, **told(warning)))
 
 
+@pytest.mark.parametrize(("heading", "on", "off"), [("Active", "TRUE", "FALSE"), ("Site status", "On air", "Planned")])
+def test_cells_that_may_be_off_the_air_are_warned_of(tmp_path, heading, on, off):
+    path = town(tmp_path, f"lat,lon,{heading}", f"{{lat}},{{lon}},{on}", f"52.51,-1.9,{off}")
+    (warning,) = read(path).warnings
+    assert_is_town(read(path, **told(warning)))
+
+
+@pytest.mark.parametrize("heading", ["RS Power (dBm)", "SSB EPRE", "power dBm/MHz"])
+def test_the_power_of_a_part_of_the_band_is_warned_of(tmp_path, heading):
+    path = town(tmp_path, f"lat,lon,{heading}", "{lat},{lon},15")
+    (warning,) = read(path, sites_columns={"tx_power_dbm": heading}).warnings
+    assert "whole band" in warning
+
+
 def test_the_antennas_height_is_suggested_before_the_grounds(tmp_path):
     path = town(tmp_path, "lat,lon,SITE_ELEV,STUCT_HT,TX_ANT_HT", "{lat},{lon},140,30,27")
     assert set(read(path, **told(read(path).warnings[0])).layout.height_m) == {27}

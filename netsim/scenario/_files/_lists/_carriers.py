@@ -24,10 +24,11 @@ _QUALIFIER = re.compile(
 _OTHER_THING = re.compile(r"width|bandwidth|bw|height|power|count|reuse|model|vendor|serial|backhaul|contact|broadband")
 _TECHNOLOGY = re.compile(r"(gsm|umts|w?cdma|lte|nr|[2-5]g( ?-?nr)?|nb-?iot)( ?-?\d{3,4})?")
 _OPERATOR = re.compile(r"operat(or|eur|ore|ora)|mnc|mno|net|provider|\w*betreiber|licensee")
+_STATUS = re.compile(r"active|aktiv|actif|enabled|stat(us|ut)|estado|onair")
 
 
 def telling_columns(header: Header) -> list[int]:
-    """Those that may tell carriers or operators apart."""
+    """Those that may tell carriers or operators apart, or cells that are off the air."""
     taken = {at for places in (*header.places.values(), header.named.get("ignore", ())) for at in places}
     return [at for at in range(len(header.headings)) if at not in taken and _kind(header, at)]
 
@@ -44,6 +45,8 @@ def _kind(header: Header, at: int) -> str | None:
         return "carrier"
     if any(map(_OPERATOR.fullmatch, words)):
         return "operator"
+    if any(map(_STATUS.fullmatch, [*words, "".join(words)])):
+        return "status"
     return "vague" if others != words or any(map(_VAGUE.fullmatch, words)) else None
 
 
@@ -79,6 +82,16 @@ def one_operator(rows: Rows) -> str:
         line = rows.header.request.where_line({str(rows.header.reference(at)): str(value)})
         return f"The operators in column {rows.header.headings[at]!r} all count as one network; to keep one, {line}"
     return ""
+
+
+def warn_of_status(rows: Rows) -> None:
+    for at in sorted(set(_varied(rows, "status")) - set(rows.where.places.values())):
+        value = Counter(filter(None, rows.texts[at])).most_common(1)[0][0]
+        line = rows.header.request.where_line({str(rows.header.reference(at)): str(value)})
+        rows.warn(
+            f"{rows.header.path}: column {rows.header.headings[at]!r} has several values, and all its rows transmit."
+            f" To keep those of one value, {line}"
+        )
 
 
 def _varied(rows: Rows, kind: str) -> list[int]:

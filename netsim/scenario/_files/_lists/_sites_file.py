@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim._errors import InputError
-from netsim.scenario._files._lists._carriers import one_carrier, one_operator, telling_columns
+from netsim.scenario._files._lists._carriers import one_carrier, one_operator, telling_columns, warn_of_status
 from netsim.scenario._files._lists._columns import HEIGHT_ALIKE, Column, words_of
 from netsim.scenario._files._lists._faults import Faults
 from netsim.scenario._files._lists._merging import merged
@@ -57,6 +57,7 @@ class Sites(NamedTuple):
 
 def read_sites(path: str, request: Request) -> Table:
     rows = one_carrier(read_rows(path, request, _OPTIONAL, MAX_HELD_ROWS, telling_columns))
+    warn_of_status(rows)
     table = merged(parse(rows), one_operator(rows), always=request.merges_near)
     if len(table.lines) > MAX_ROWS:
         raise too_many(path, request, MAX_ROWS, table.positions)
@@ -69,6 +70,10 @@ def read_sites(path: str, request: Request) -> Table:
     if {"eirp", "erp", "pire"} & set(words_of(heading)):
         table.warnings.append(
             f"{path}: column {heading!r} is read as transmit power, so the antenna's gain counts twice"
+        )
+    if {"rs", "crs", "ssb", "epre", "pilot", "cpich", "reference", "hz", "mhz"} & set(words_of(heading)):
+        table.warnings.append(
+            f"{path}: column {heading!r} is read as the power over the whole band, but looks like that of a part of it"
         )
     tilt_deg = table.column("tilt_deg")
     if (tilt_deg < 0).any() and not (tilt_deg > 0).any():
