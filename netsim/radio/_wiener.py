@@ -153,14 +153,18 @@ class WienerPredictor:
     def _by_link(
         self, source: _Source, slot: int, rows: np.ndarray, family: FilterFamily
     ) -> tuple[np.ndarray, np.ndarray]:
-        weights, error = family.at(source.growth(source.variance) - 1)
+        noise = source.growth(source.variance) - 1
+        weights, error = family.at(noise)
         reports = source.reports.values[rows].reshape(rows.size, *source.channels.shape)
         channels = np.einsum("but,tfbua->fbua", weights * source.reported[..., None], reports)
         if source.picked.size:
             self._keep_for_check(source, slot, channels, source.mean(error))
         # The checks scale the odds, so that a link of which nothing is known stays so.
-        error = error * self._surprise / np.maximum(1 - error + error * self._surprise, 1e-300)
-        return channels, np.where(source.reported, source.gain * np.clip(error, self._moved, 1), source.variance)
+        scaled = error * self._surprise / np.maximum(1 - error + error * self._surprise, 1e-300)
+        # No check can rule out an error that repeats, and no filter beats the mean of a frozen channel's reports.
+        least = np.maximum(np.minimum(error, noise - self._white_error), noise / (noise + rows.size))
+        error = np.clip(np.maximum(scaled, least), self._moved, 1)
+        return channels, np.where(source.reported, source.gain * error, source.variance)
 
     def _keep_for_check(self, source: _Source, slot: int, channels: np.ndarray, error: float) -> None:
         period, offset = divmod(slot, self._period_slots)

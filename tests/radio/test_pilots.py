@@ -12,7 +12,8 @@ NETWORK = {"network.users_per_cell": 12, "network.antennas": 4, "network.isd_m":
 def errors(values, slots):
     """[bs, user], over the gain: the pilots' noise, the real error and the one that the cloud is told."""
     values = NETWORK | {"slots": slots} | values
-    truth, _ = spied(values | {"backhaul.latency_ms": 0, "csi.prediction": "none"}, "matched-filter")
+    exact = {"backhaul.latency_ms": 0, "csi.prediction": "none", "csi.quantization_bits": None}
+    truth, _ = spied(values | exact, "matched-filter")
     spy, _ = spied(values | {"csi.pilot_power_dbm": 20}, "matched-filter")
     late = [problem for slot, problem in spy.problems.items() if slot >= slots // 2]
     real = np.mean([abs(each.channels - truth.problems[each.slot].channels) ** 2 for each in late], axis=(0, 1, 4))
@@ -37,3 +38,14 @@ def test_prediction_nears_the_best_filter_on_strong_and_on_weak_links(latency_ms
         best = np.mean([1 - wanted @ np.linalg.solve(covariance + each * np.eye(24), wanted) for each in noise[links]])
         assert real[links].mean() == pytest.approx(best, rel=0.35)
         assert told[links].mean() == pytest.approx(real[links].mean(), rel=0.35)
+
+
+def test_averaging_a_frozen_channel_claims_no_less_error_than_the_mean_of_the_reports_has():
+    noise, _, told = errors({"channel.speed_kmh": 0, "backhaul.latency_ms": 1, "csi.prediction": "wiener"}, 100)
+    assert (told >= 0.999 * noise / (24 + noise)).all()
+
+
+def test_rounding_that_repeats_in_every_report_stays_in_the_error_that_is_told():
+    values = {"channel.speed_kmh": 0, "backhaul.latency_ms": 1, "csi.prediction": "wiener", "csi.quantization_bits": 3}
+    noise, real, told = errors(values | {"network.isd_m": 100}, 100)
+    assert 0.5 < told[noise < 1e-3].mean() / real[noise < 1e-3].mean() < 2
