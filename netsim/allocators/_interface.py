@@ -31,6 +31,8 @@ class Allocation:
     def __post_init__(self) -> None:
         if self.streams is not None and self.beams is not None:
             raise InputError("An Allocation takes either beams or streams, found both.")
+        if isinstance(self.beams, Streams):
+            raise InputError("A netsim.Streams goes in Allocation(streams=...), not in beams.")
         if not (self.streams is None or isinstance(self.streams, Streams)):
             raise InputError(f"streams must be a netsim.Streams, found {type(self.streams).__name__}.")
         vars(self).update(beams=detached(self.beams), objective_history=detached(self.objective_history))

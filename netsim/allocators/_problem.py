@@ -34,6 +34,9 @@ class _Unless:
         return self if problem is None else self._default(problem)
 
 
+_KEPT: Any = ...  # not given, so `dataclasses.replace` keeps the old value. None asks for the default
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
 class Problem:
     """Maximise Σ weights · rates over the beams, within each BS's power and number of antennas.
@@ -102,7 +105,7 @@ class Problem:
         self,
         *,
         channels: ArrayLike | None = None,
-        mimo_channels: ArrayLike | None = None,
+        mimo_channels: ArrayLike | None = _KEPT,
         serving: ArrayLike,
         weights: ArrayLike,
         noise_w: ArrayLike,
@@ -117,26 +120,28 @@ class Problem:
         backlog_bits: ArrayLike | None = None,
         bandwidth_hz: float | None = None,
         tti_ms: float | None = None,
-        clusters: ArrayLike | None = None,
-        site: ArrayLike | None = None,
-        max_layers: int | None = None,
+        clusters: ArrayLike | None = _KEPT,
+        site: ArrayLike | None = _KEPT,
+        max_layers: int | None = _KEPT,
         sharing_mbps: ArrayLike | None = None,
         phase_error_deg: float = 0.0,
         _replaced: "Problem | None" = None,
     ) -> None:
         old = vars(_replaced) if _replaced else {}
-        if channels is old.get("channels") and (mimo_channels is not None or "mimo_channels" in old):
-            channels, mimo_channels = None, old["mimo_channels"] if mimo_channels is None else mimo_channels
-        if clusters is None and serving is old.get("serving"):
-            clusters = old.get("clusters")
+        if mimo_channels is _KEPT:
+            mimo_channels = old.get("mimo_channels") if channels is old.get("channels") else None
+        if mimo_channels is not None and channels is old.get("channels"):
+            channels = None
+        if clusters is _KEPT:
+            clusters = old.get("clusters") if serving is old.get("serving") else None
         given = checked_channels(channels, mimo_channels)
         (bands, cells, users), rx = given.shape[:3], given.shape[3] if given.ndim == 5 else 1
         serving = checked_serving(serving, cells, users)
-        if site is None and len(old.get("site", ())) == cells:
-            site = old["site"]
-        layers = (
-            min(old.get("max_layers", 1), rx) if max_layers is None else integer("max_layers", max_layers, minimum=1)
-        )
+        if site is _KEPT:
+            site = old["site"] if len(old.get("site", ())) == cells else None
+        if max_layers is _KEPT:
+            max_layers = min(old.get("max_layers", 1), rx)
+        layers = 1 if max_layers is None else integer("max_layers", max_layers, minimum=1)
         if layers > rx:
             raise InputError(f"max_layers must be at most the number of receive antennas, {rx}, found {layers}.")
         if sharing_mbps is not None:

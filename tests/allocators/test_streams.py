@@ -185,3 +185,18 @@ def test_the_part_that_goes_is_the_one_that_brute_force_finds_least_useful():
             assert (kept.beams == without[least]).all()
         else:
             assert not vetted(replace(free, sharing_mbps=0.999 * rates.sum()), streams).beams[least, 1].any()
+
+
+def test_replacing_a_field_with_none_gives_its_default():
+    channels = rayleigh(np.random.default_rng(0), 1, 2, 1, 2, 3)
+    given = {"mimo_channels": channels, "clusters": [[1, 0]], "site": [0, 0], "max_layers": 2}
+    problem = Problem(serving=[1], weights=1, noise_w=1, power_w=1, **given)
+    assert replace(problem, clusters=None).clusters.tolist() == [[1]]
+    assert replace(problem, site=None).site.tolist() == [0, 1]
+    assert replace(problem, max_layers=None).max_layers == 1
+    assert (replace(problem, mimo_channels=None).mimo_channels == problem.channels[:, :, :, None]).all()
+
+
+def test_streams_given_as_beams_are_refused_by_name():
+    with pytest.raises(InputError, match=r"Allocation\(streams="):
+        Allocation(beams=Streams(band=[0], user=[0], beams=[[[1]]]))
