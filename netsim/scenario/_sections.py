@@ -108,7 +108,7 @@ class Network(Section):
             raise ValueError('network.layout = "random" and network.sites_file both place the sites; remove one')
         if self.placement == "per-cell" and (self.users or self.layout == "random"):
             cause = "network.users" if self.users else 'network.layout = "random"'
-            raise ValueError(f'{cause} spreads the users uniformly; remove it, or network.placement = "per-cell"')
+            raise ValueError(f'{cause} spreads the users uniformly, but network.placement = "per-cell"; remove one')
         if not self.sites_file and self.layout == "hexagonal" and self.min_distance_m >= self.isd_m / 2:
             raise ValueError(
                 f"network.min_distance_m = {self.min_distance_m:g} should be under half of network.isd_m"
