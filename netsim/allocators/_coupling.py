@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from netsim.allocators._problem import Problem
 
 
-def coherence(problem: "Problem", bs: np.ndarray) -> np.ndarray:
+def coherence(site_of_bs: np.ndarray, phase_error_deg: float, bs: np.ndarray) -> np.ndarray:
     """[..., part, part] for `bs` [..., part]. It is 0 for unused parts."""
-    site, used = problem.site[bs], bs != NO_BS
-    between_sites = np.exp(-(np.radians(min(problem.phase_error_deg, 3600)) ** 2))
+    site, used = site_of_bs[bs], bs != NO_BS
+    between_sites = np.exp(-(np.radians(min(phase_error_deg, 3600)) ** 2))
     same = site[..., :, None] == site[..., None, :]
     return np.where(same, 1.0, between_sites) * (used[..., :, None] & used[..., None, :])
 
@@ -30,7 +30,7 @@ class Coupling:
         self._place = sent.band, np.arange(sent.band.size) - sent.band.searchsorted(sent.band)
         self._shape = bands, self._place[1].max(initial=0) + 1
         self.bs, self.user = self.padded(sent.bs - NO_BS) + NO_BS, self.padded(sent.user)
-        self.coherence = coherence(problem, self.bs).astype(np.complex128)
+        self.coherence = coherence(problem.site, problem.phase_error_deg, self.bs).astype(np.complex128)
         self.weights = self.padded(problem.weights[sent.user])
         self.noise_w = np.take_along_axis(problem.noise_w, self.user, axis=1)
         self.error_variance = problem.error_variance[:, self.user].swapaxes(0, 1)  # [band, bs, listener]

@@ -63,6 +63,7 @@ class _Builder:
         self.inboxes: dict[int, list[Any]] = {bs: [] for bs in range(inputs.size.cells)}
         self.holds, self.joint_power = scenario.backhaul.fallback == "hold", scenario.radio.power_constraint == "joint"
         self.cloud: Cloud | None = None
+        self.clusters = self.deployment.serving[:, None]  # those that the allocator is given
         self.uplinks: list[Link] = []  # by site
         self.downlinks: list[Link] = []
         self.local: dict[int, LocalScheduler] = {}
@@ -74,8 +75,8 @@ class _Builder:
         self.downlinks = self._links("downlink", Phase.DECISION_ARRIVES, self.inboxes)
         cooperation = None
         if is_given_clusters(allocator, self.scenario.allocators[0]):
-            site = deployment.layout.site_of_bs
-            cooperation = filled(Cooperation, self.scenario, clusters=deployment.clusters, site=site)
+            self.clusters, site = deployment.clusters, deployment.layout.site_of_bs
+            cooperation = filled(Cooperation, self.scenario, clusters=self.clusters, site=site)
         scope = Scope(None, deployment.serving, deployment.gain, deployment.power_w, self.joint_power, cooperation)
         self.cloud = Cloud(
             self.clock,
@@ -101,7 +102,7 @@ class _Builder:
         clock, scenario, deployment, recorder = self.clock, self.scenario, self.deployment, self.recorder
         channel, errors = build_channel(scenario, self.inputs, deployment, self.drop), filled(CsiErrors, scenario)
         estimator = CsiEstimator(
-            errors, deployment.gain, deployment.clusters, deployment.noise_w, self.stream("estimation noise")
+            errors, deployment.gain, self.clusters, deployment.noise_w, self.stream("estimation noise")
         )
         phases = PhaseError(scenario.cooperation.phase_error_deg, deployment.layout.site_of_bs, self.stream("phase"))
         queues = Queues(clock, self.inputs.size.users, self.models.traffic.endless, recorder.record_file)
@@ -128,7 +129,7 @@ class _Builder:
         predictor = self.models.prediction.start(outline, scope.gain, filled(CsiErrors, self.scenario))
         if least_sinr := self.models.adaptation.least_sinr:
             most_w = (outline.size.bands if scope.joint_power else 1) * scope.power_w
-            coverage = Coverage(least_sinr, scope.serving.size, most_w, stream("coverage"))
+            coverage = Coverage(least_sinr, scope.serving, most_w, outline.bandwidth_mhz, stream("coverage"))
         return Scheduler(
             outline=outline,
             scope=scope,

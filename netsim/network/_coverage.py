@@ -6,17 +6,21 @@ such streams would see its PF weight grow without end, and would take every slot
 
 import numpy as np
 
+from netsim.allocators._coupling import coherence
 from netsim.allocators._problem import Problem, expecting
 from netsim.allocators._sharing import within_sharing
 from netsim.allocators._transmission import NO_BS, Transmission
+from netsim.network._cooperation import Cooperation
 
 
 class Coverage:
-    def __init__(self, least_sinr: float, users: int, most_w: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, least_sinr: float, serving: np.ndarray, most_w: np.ndarray, bandwidth_mhz: float, rng: np.random.Generator
+    ) -> None:
         """`most_w` [bs] is the most that a BS may send on one band."""
-        self._least_sinr, self._rng = least_sinr, rng
-        self._users, self._most_w = np.arange(users), most_w
-        self._wasted = np.zeros(users)  # decisions in a row
+        self._least_sinr, self._least_mbps, self._rng = least_sinr, bandwidth_mhz * np.log2(1 + least_sinr), rng
+        self._serving, self._users, self._most_w = serving, np.arange(serving.size), most_w
+        self._wasted = np.zeros(serving.size)  # decisions in a row
 
     def offered(
         self,
@@ -24,18 +28,20 @@ class Coverage:
         error_variance: np.ndarray,
         noise_w: np.ndarray,
         failures: np.ndarray,
-        clusters: np.ndarray,
+        joint: Cooperation | None,
     ) -> np.ndarray:
         """[user]: those who could get an MCS with the network to themselves, and are not resting.
 
         After n `failures` in a row at the lowest MCS, a user is tried in one decision of n + 1. Users who could each
         be served alone may also share the power so that none is; such a wasted decision counts as a failure too.
         """
-        most_w, users = self._most_w[clusters] * (clusters != NO_BS), self._users[:, None]
-        signal_w = np.vecdot(np.sqrt(most_w), np.linalg.norm(channels[:, clusters, users], axis=3)) ** 2
-        unwanted_w = noise_w + np.vecdot(most_w, error_variance[clusters, users])
+        most_w = self._most_w[self._serving]
+        signal_w = most_w * np.linalg.norm(channels[:, self._serving, self._users], axis=2) ** 2
+        sinr = signal_w / (noise_w + most_w * error_variance[self._serving, self._users])
+        if joint and (joint.sharing_mbps is None or joint.sharing_mbps >= self._least_mbps):
+            sinr = np.maximum(sinr, self._helped_sinr(channels, error_variance, noise_w, joint))
         tried = self._rng.random(self._users.size) * (1 + failures + self._wasted) < 1
-        return ((signal_w / unwanted_w).max(axis=0) >= self._least_sinr) & tried
+        return (sinr.max(axis=0) >= self._least_sinr) & tried
 
     def settle(self, problem: Problem, plan: Transmission) -> Transmission:
         """The streams to send. Power that is too thin on every band is pooled on the best."""
@@ -51,6 +57,18 @@ class Coverage:
             served, usable = self._standing(plan)
         self._wasted = (self._wasted + served) * ~usable
         return plan
+
+    def _helped_sinr(
+        self, channels: np.ndarray, error_variance: np.ndarray, noise_w: np.ndarray, joint: Cooperation
+    ) -> np.ndarray:
+        """[band, user]: what to expect when its whole cluster sends to it alone."""
+        bs, users = joint.clusters, self._users[:, None]
+        most_w = self._most_w[bs] * (bs != NO_BS)
+        amplitudes = np.sqrt(most_w) * np.linalg.norm(channels[:, bs, users], axis=3)
+        signal_w = np.einsum(
+            "fup,upq,fuq->fu", amplitudes, coherence(joint.site, joint.phase_error_deg, bs), amplitudes
+        )
+        return signal_w / (noise_w + np.vecdot(most_w, error_variance[bs, users]))
 
     def _standing(self, plan: Transmission) -> tuple[np.ndarray, np.ndarray]:
         """[user]: who has any signal, and who has a stream that can be sent."""

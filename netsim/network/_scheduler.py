@@ -46,10 +46,9 @@ class Scheduler:
         """The answer is timed from here."""
         channels, error_variance, age_slots = self.csi.view(slot)
         wanted = (age_slots >= 0) & (state.backlog_bits > 0)
-        joint = self.scope.cooperation.fields(self.csi.newest) if self.scope.cooperation else {}
+        joint = self.scope.cooperation and self.scope.cooperation.among(self.csi.newest)
         if self.coverage:
-            clusters = joint.get("clusters", self.scope.serving[:, None])
-            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures, clusters)
+            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures, joint)
         problem = Problem(
             channels=channels,
             serving=self.scope.serving,
@@ -66,7 +65,7 @@ class Scheduler:
             backlog_bits=read_only(state.backlog_bits),
             bandwidth_hz=self.outline.bandwidth_mhz * 1e6,
             tti_ms=self.outline.tti_ms,
-            **joint,
+            **(vars(joint) if joint else {}),
         )
         self._posed_s = perf_counter()
         return problem

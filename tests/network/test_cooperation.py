@@ -149,3 +149,31 @@ def test_a_user_whom_only_its_cluster_can_reach_is_served_under_olla(tmp_path):
     values["link.adaptation"] = "olla"
     assert not drop(values, "fp-joint").users.mean_rate_mbps.any()
     assert drop(values | THREE, "fp-joint").users.mean_rate_mbps[0] > 4
+
+
+@pytest.mark.parametrize(
+    ("values", "offered"),
+    [
+        ({}, True),  # 9 × 0.05
+        ({"cooperation.phase_error_deg": 30}, True),  # (3 + 6 × 0.76) × 0.05
+        ({"cooperation.phase_error_deg": 120}, False),  # (3 + 6 × 0.01) × 0.05
+        ({"cooperation.sharing_mbps": 5}, True),
+        ({"cooperation.sharing_mbps": 4}, False),
+        ({"cooperation.sharing_mbps": 0}, False),
+    ],
+)
+def test_under_olla_only_help_that_can_be_given_brings_a_user_into_coverage(values, offered, tmp_path):
+    """The lowest MCS carries 0.2344 bit/s/Hz: 4.7 Mbit/s, at an SNR of 0.176."""
+    np.save(tmp_path / "h.npy", np.full((3, 1), (0.05 * 10**-13.5) ** 0.5))  # an SNR of 0.05 from each
+    file = {"channel.file": tmp_path / "h.npy", "channel.file_axes": ["bs", "user"], "network.antennas": 1}
+    drop(THREE | file | values | {"link.adaptation": "olla", "slots": 1}, spy := Spy("joint-rzf"))
+    assert (spy.problems[0].weights[0] > 0) == offered
+
+
+def test_clusters_do_not_change_which_links_are_reported_to_an_allocator_without_them(tmp_path):
+    (tmp_path / "sites.csv").write_text("x_m,y_m,tx_power_dbm\n0,0,20\n500,0,46\n0,500,30\n500,500,40\n")
+    values = {"network.sites_file": tmp_path / "sites.csv", "csi.strongest_cells": 2, "slots": 1}
+    problem = spied(values | {"cooperation.cluster_size": 2})[0].problems[0]
+    for user, own in enumerate(problem.serving):
+        strongest = next(bs for bs in np.argsort(-problem.gain[:, user]) if bs != own)
+        assert set(np.flatnonzero(problem.channels[0, :, user, 0])) == {own, strongest}

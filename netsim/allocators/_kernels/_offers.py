@@ -33,7 +33,7 @@ def offers_of(problem: Problem) -> Offers:
     nested = np.where(np.arange(parts) < np.array(sizes)[:, None], clusters[:, None], NO_BS).reshape(-1, parts)
     members, cluster = np.unique(-np.sort(-nested), axis=0, return_inverse=True)
     user, cluster = np.divmod(np.unique(users.repeat(len(sizes)) * len(members) + cluster.ravel()), len(members))
-    powers, vectors = np.linalg.eigh(coherence(problem, members))
+    powers, vectors = np.linalg.eigh(coherence(problem.site, problem.phase_error_deg, members))
     rank = (powers > 1e-9).sum(axis=1)
     mix = (vectors * np.sqrt(abs(powers))[:, None]).mT[:, ::-1][:, : rank.max()].copy()
     weight = problem.weights[user] / problem.weights.max()
