@@ -34,8 +34,8 @@ def draw(paired: pd.DataFrame, key: str, ax: Axes, label: str) -> None:
 
 def limits() -> None:
     """On the paper's model: exact CSI and no latency."""
-    rivals = study.run("rivals", PAPER, RIVALS | {"drops": 8}).per_drop()
-    sizes = study.run("size", PAPER, {"drops": 8, "allocators": JOINT, "sweep": {SIZE: [1, 2, 3, 5, 7]}}).per_drop()
+    rivals = study.run("rivals", PAPER, RIVALS).per_drop()
+    sizes = study.run("size", PAPER, {"allocators": JOINT, "sweep": {SIZE: [1, 2, 3, 5, 7]}}).per_drop()
     figure, axes = panels(3, sharey=True)
     for ax, part, key, values, label in (
         (axes[0], "size", SIZE, [], "BSs in a cluster"),
@@ -77,7 +77,7 @@ def latency() -> None:
 def share_of_capacity() -> None:
     """The sum rate over the dirty-paper capacity, on the problems that the simulator poses."""
     rows, schemes = [], {name: netsim.get_allocator(name) for name in ["fp-plus", *JOINT]}
-    scenario = study.sized(PAPER.with_values(UNIT_WEIGHTS | {"drops": 8, SIZE: 7, "allocators": ["fp-joint"]}))
+    scenario = study.sized(PAPER.with_values(UNIT_WEIGHTS | {SIZE: 7, "allocators": ["fp-joint"]}))
     for drop in range(scenario.drops):
         with netsim.Simulation(scenario, drop=drop) as simulation:
             for problem in simulation:
