@@ -16,7 +16,8 @@ _STEEPEST_CUT = 0.1  # a price keeps at least this share from one sweep to the n
 _DAMPING = 0.7  # since a stream's power also moves between its BSs as their prices change
 _CHEAPEST = 1e-4  # of the highest first price: keeps A well conditioned
 _HIGHEST_SNR = 1e7  # likewise
-_FIRST_SHARING_PRICE = 0.4  # of the mean weight, for each factor of e over the limit
+_FIRST_SHARING_PRICE = 0.2  # of the mean weight, for each factor of e over the limit
+_HELPED = 1.3  # a guess at what help does to a rate
 
 
 class JointSearch:
@@ -25,7 +26,8 @@ class JointSearch:
     Units are as in `_cells.py`. A helper's price for sharing comes off the weight of each offer that it is part of.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, alone: Transmission) -> None:
+        """`alone`, a decision in which no BS helps, shows about how much there would be to share."""
         bands, cells, users, antennas = problem.channels.shape
         offers, snr = offers_of(problem), problem.power_w[:, None] / problem.noise_w[:, None]
         self._problem, self._offers, self._full_weight = problem, offers, offers.weight.copy()
@@ -37,6 +39,8 @@ class JointSearch:
         first_price = self._first_price()
         self._cheapest = _CHEAPEST * first_price.max() or 1.0
         self._power_price, self._sharing_price = np.maximum(first_price, self._cheapest), np.zeros(cells)
+        helped = alone._replace(bs=problem.clusters[alone.user])
+        self._reprice_sharing(_HELPED * helped.shared(problem.serving, cells))
 
         clusters, rank, parts = offers.mix.shape
         streams, length = min(np.count_nonzero(problem.weights), cells * antennas), parts * antennas
@@ -66,7 +70,7 @@ class JointSearch:
             sweep(self._offers, JointUplink(*arrays, **self._scratch), self._screen)
         found, uplink_power = self._downlink()
         self._reprice_power(found, uplink_power)
-        self._reprice_sharing(found)
+        self._reprice_sharing(found.shared(self._problem.serving, self._sharing_price.size))
         return found._replace(beams=found.beams * np.sqrt(self._problem.power_w[found.bs])[..., None]).tidied()
 
     def _downlink(self) -> tuple[Transmission, np.ndarray]:
@@ -103,12 +107,12 @@ class JointSearch:
         self._power_price = np.maximum(self._power_price * factor, np.maximum(self._pooled(leak), self._cheapest))
         self._noise = self._noise_given(used / np.maximum(sent, 1))
 
-    def _reprice_sharing(self, found: Transmission) -> None:
+    def _reprice_sharing(self, shared: np.ndarray) -> None:
+        """`shared` is in bit/s/Hz [bs]."""
         problem, offers, price = self._problem, self._offers, self._sharing_price
         if problem.sharing_mbps is None or problem.bandwidth_hz is None:
             return
-        shared_mbps = found.shared(problem.serving, price.size) * problem.bandwidth_hz / 1e6
-        load = np.clip(shared_mbps / np.maximum(problem.sharing_mbps, 1e-100), 0.3, 100)
+        load = np.clip(shared * problem.bandwidth_hz / 1e6 / np.maximum(problem.sharing_mbps, 1e-100), 0.3, 100)
         first = _FIRST_SHARING_PRICE * self._full_weight.mean() * np.log(np.maximum(load, 1))
         self._sharing_price = price = np.where(price > 0, price * np.sqrt(np.minimum(load, 10)), first)
         helpers_price = (self._has @ price)[offers.cluster] - price[problem.serving[offers.user]]

@@ -27,7 +27,7 @@ class FpJoint(Iterative):
         best = expecting(problem, Transmission.of_beams(self._alone.allocate(problem).beams, problem.serving))
         history = [value(best)]
         if _may_cooperate(problem):
-            search = JointSearch(problem)
+            search = JointSearch(problem, best)
             while not self.finished(history):
                 found = _fitted(problem, within_power(problem, search.step()))
                 refined = _fitted(problem, update_beams(problem, found))  # Γ, Y and V
