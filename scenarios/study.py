@@ -27,13 +27,13 @@ SMALL_NETWORK = {"network.antennas": 2, "network.users_per_cell": 5}
 class Study:
     """Drops go to runs/NAME, so a script that is run again resumes; tables and figures go to results/."""
 
-    def __init__(self, name: str, description: str | None) -> None:
+    def __init__(self, name: str, description: str | None, quick_slots: int = 24) -> None:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="a few tiny drops, to try it; leaves results/ alone")
         parser.add_argument("--out", type=Path, default=HERE.parent, help="the folder for runs/ and results/")
         parser.add_argument("--jobs", type=int, help="worker processes; by default one for each core")
         arguments = parser.parse_args()
-        self.name, self.quick, self.jobs = name, arguments.quick, arguments.jobs
+        self.name, self.quick, self.quick_slots, self.jobs = name, arguments.quick, quick_slots, arguments.jobs
         self.runs = arguments.out / "runs" / (f"{name}-quick" if self.quick else name)
         self.results = self.runs if self.quick else arguments.out / "results"
 
@@ -49,7 +49,7 @@ class Study:
                 sys.exit(str(error))
 
     def sized(self, scenario: netsim.Scenario) -> netsim.Scenario:
-        return _shrunk(scenario) if self.quick else scenario
+        return _shrunk(scenario, self.quick_slots) if self.quick else scenario
 
     def save_table(self, table: pd.DataFrame, metrics: list[str], suffix: str = "") -> None:
         """Keep the key columns and the given metrics with their intervals."""
@@ -83,8 +83,8 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, handlelength=3.5, frameon=False)
 
 
-def _shrunk(scenario: netsim.Scenario) -> netsim.Scenario:
-    slots = min(scenario.slots, 2 if scenario.cloud.objective == "sum-rate" else 24)
+def _shrunk(scenario: netsim.Scenario, most_slots: int) -> netsim.Scenario:
+    slots = min(scenario.slots, 2 if scenario.cloud.objective == "sum-rate" else most_slots)
     values = {"drops": 2, "slots": slots, "warmup_slots": slots // 3}
     values["network.users_per_cell"] = min(scenario.network.users_per_cell, 12)
     return scenario.with_values(values | {"sweep": {key: swept[:2] for key, swept in scenario.sweep.items()}})
