@@ -132,6 +132,13 @@ def test_planning_for_a_fault_beats_ignoring_it(fault):
     assert planned > 1.05 * ignored
 
 
+def test_a_sharing_limit_that_the_free_answer_just_meets_costs_next_to_nothing():
+    for seed in range(5):
+        free = clustered(seed, cell_sizes=(8, 8, 8), bandwidth_hz=20e6)
+        _, shared_mbps = loads(free, get_allocator("fp-joint").allocate(free).streams)
+        assert value(replace(free, sharing_mbps=shared_mbps.max())) > 0.99 * value(free)
+
+
 def test_joint_rzf_nulls_the_users_whom_it_can_at_high_snr():
     channels = rayleigh(np.random.default_rng(0), 1, 2, 3, 2)
     fields = {"serving": [0, 1, 0], "clusters": [[0, 1], [1, 0], [0, 1]], "weights": 1, "power_w": 1}

@@ -17,7 +17,7 @@ _DAMPING = 0.7  # since a stream's power also moves between its BSs as their pri
 _CHEAPEST = 1e-4  # of the highest first price: keeps A well conditioned
 _HIGHEST_SNR = 1e7  # likewise
 _FIRST_SHARING_PRICE = 0.2  # of the mean weight, for each factor of e over the limit
-_HELPED = 1.3  # a guess at what help does to a rate
+_FIRST_LOAD = 0.7  # of that with every helper in use: a low guess, since too high a price costs more than too low a one
 
 
 class JointSearch:
@@ -40,7 +40,7 @@ class JointSearch:
         self._cheapest = _CHEAPEST * first_price.max() or 1.0
         self._power_price, self._sharing_price = np.maximum(first_price, self._cheapest), np.zeros(cells)
         helped = alone._replace(bs=problem.clusters[alone.user])
-        self._reprice_sharing(_HELPED * helped.shared(problem.serving, cells))
+        self._reprice_sharing(_FIRST_LOAD * helped.shared(problem.serving, cells))
 
         clusters, rank, parts = offers.mix.shape
         streams, length = min(np.count_nonzero(problem.weights), cells * antennas), parts * antennas
