@@ -142,7 +142,7 @@ def test_cutting_a_run_short_does_not_bias_its_files(row, tmp_path):
     for file_kb in (3, 1):  # an overloaded network has no steady figure
         changes = {"warmup_slots": 30, "traffic.file_kb": file_kb}
         long = drop(settings(row, tmp_path, 260, changes), allocator_of(row))
-        if long.files.delivered_bits.sum() > 0.6 * long.files.size_bits.sum():
+        if long.files.delivered_bits.sum() > 0.8 * long.files.size_bits.sum():  # the share that the summary asks for
             break
     short = drop(settings(row, tmp_path, 130, changes), allocator_of(row))
     same = long.files[long.files.arrived_ms <= short.files.arrived_ms.max()]  # followed to their ends
