@@ -1,5 +1,6 @@
 """What every model has in common, and what it is told of the drop around it."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -10,12 +11,18 @@ class Size(NamedTuple):
     cells: int
     users: int
     antennas: int
-    bands: int
+    bands: int  # each subband counts as one
+    rx: int = 1  # a user's antennas
+    subbands: int = 1  # of each band of the scenario
+
+    @property
+    def shape(self) -> tuple[int, int, int, int, int]:
+        """Of one slot's channel."""
+        return self.bands, self.cells, self.users, self.rx, self.antennas
 
     @property
     def coefficients(self) -> int:
-        """Of one slot's channel."""
-        return self.bands * self.cells * self.users * self.antennas
+        return math.prod(self.shape)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +33,19 @@ class Outline:
     slots: int
     warmup_slots: int
     tti_ms: float
-    bandwidth_mhz: float
+    bandwidth_mhz: float  # of one subband
+    overhead: float
     period_slots: int
     feedback_ms: float
     pf_alpha: float
     lead_slots: int  # from the boundary at which it decides to the slot that it decides for
     csi_age_slots: int  # of a report over the slowest link, with no queueing or jitter, when first used on the air
     oldest_report_slots: int  # no report that arrives is further than this behind the slot being decided
+
+    @property
+    def data_mhz(self) -> float:
+        """What is left of a subband for data."""
+        return self.bandwidth_mhz * (1 - self.overhead)
 
 
 class Model(Protocol):

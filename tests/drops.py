@@ -25,6 +25,7 @@ class Spy:
     def __init__(self, inner="fp-hungarian"):
         self.inner = netsim.get_allocator(inner)
         self.uses_streams = getattr(self.inner, "uses_streams", False)
+        self._ignores_clusters = getattr(self.inner, "_ignores_clusters", False)
         self.problems, self.allocations, self.feedback = {}, {}, []
 
     def allocate(self, problem):

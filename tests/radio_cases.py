@@ -24,7 +24,12 @@ def deployed(drop=0, **settings):
 
 
 def channels(count, drop=0, **settings):
-    """The first slots as [slot, band, bs, user, antenna], and the deployment."""
+    """The first slots as [slot, band, bs, user, antenna], at the users' first antenna, and the deployment."""
+    slots, deployment = mimo_channels(count, drop, **settings)
+    return slots[..., 0, :], deployment
+
+
+def mimo_channels(count, drop=0, **settings):
     scenario = Scenario(**settings)
     inputs = checked_inputs(scenario)
     deployment = build_deployment(scenario, inputs, drop)

@@ -40,7 +40,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
         raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted[0]} has a beam.")
     if allocation.streams is not None:
         _check_layers(problem, sent)
-        return within_sharing(problem, sent)
+        return within_sharing(problem, sent).numbered()
     limited = not relaxes_stream_limit and sent.user.size > antennas
     if limited and (streams := sent.per_bs(power_w > 0, bands, cells)).max() > antennas:
         band, bs = divmod(streams.argmax(), cells)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
 from netsim.allocators._arrays import borrowed, non_negative, read_only
-from netsim.allocators._coupling import mmse_sinr
+from netsim.allocators._coupling import sources
 from netsim.allocators._options import integer, number
 from netsim.allocators._problem_arrays import (
     best_combined,
@@ -17,6 +17,7 @@ from netsim.allocators._problem_arrays import (
     checked_serving,
     checked_site,
 )
+from netsim.allocators._reception import mmse_sinr
 from netsim.allocators._streams import Streams, transmission_of
 from netsim.allocators._transmission import Transmission
 
@@ -223,8 +224,12 @@ class Problem:
 
 def expecting(problem: Problem, sent: Transmission) -> Transmission:
     """The same streams, with the SINR that the problem's channels lead one to expect."""
-    is_plain = problem.mimo_channels.shape[3] == 1 and not (problem.phase_error_deg and sent.bs.shape[1] > 1)
-    return sent._replace(expected_sinr=(_plain_sinr if is_plain else mmse_sinr)(problem, sent))
+    channels, is_turned = problem.mimo_channels, problem.phase_error_deg and sent.bs.shape[1] > 1
+    if channels.shape[3] == 1 and not is_turned:
+        return sent._replace(expected_sinr=_plain_sinr(problem, sent))
+    white_w = problem.noise_w + sent.per_bs(sent.power_w, *channels.shape[:2]) @ problem.error_variance
+    mixing = sources(problem.site, problem.phase_error_deg, sent.bs) if is_turned else None
+    return sent._replace(expected_sinr=mmse_sinr(sent, channels, white_w, mixing))
 
 
 def _plain_sinr(problem: Problem, sent: Transmission) -> np.ndarray:

@@ -68,7 +68,7 @@ def transmission_of(
             raise InputError(f"Streams.beams {fault} in part {part} of stream {stream}, for user {user[stream]}.")
     order = np.lexsort((user, band))
     order = order[beams[order].any(axis=(1, 2))]
-    return Transmission(band, user, bs, beams, np.zeros(band.size)).only(order).tidied(), order
+    return Transmission.of(band, user, bs, beams).only(order).tidied(), order
 
 
 def streams_of(sent: Transmission, clusters: np.ndarray) -> Streams:

@@ -21,12 +21,18 @@ class Transmission(NamedTuple):
     bs: np.ndarray  # [stream, part]
     beams: np.ndarray  # [stream, part, antenna], in √W
     expected_sinr: np.ndarray  # [stream]; 0 until a scheduler has worked it out
+    layer: np.ndarray  # [stream]: its number among those of its user and band
+
+    @staticmethod
+    def of(band: np.ndarray, user: np.ndarray, bs: np.ndarray, beams: np.ndarray) -> "Transmission":
+        """With no expected SINR, and with layers that are not yet `numbered`."""
+        return Transmission(band, user, bs, beams, np.zeros(user.size), np.zeros(user.size, np.int64))
 
     @staticmethod
     def of_beams(beams: np.ndarray, serving: np.ndarray) -> "Transmission":
         """Each non-zero row of [band, user, antenna] is a stream of one part, sent by its user's BS."""
         band, user = np.nonzero(beams.any(axis=2))
-        return Transmission(band, user, serving[user, None], beams[band, user, None], np.zeros(user.size))
+        return Transmission.of(band, user, serving[user, None], beams[band, user, None])
 
     @property
     def power_w(self) -> np.ndarray:
@@ -49,6 +55,10 @@ class Transmission(NamedTuple):
         bs, beams = np.where(sends[at], self.bs[at], NO_BS), np.ascontiguousarray(self.beams[at])
         return self.only(streams)._replace(bs=bs, beams=beams)
 
+    def numbered(self) -> "Transmission":
+        key = self.band * (self.user.max(initial=0) + 1) + self.user
+        return self._replace(layer=np.arange(key.size) - key.searchsorted(key))
+
     def helps(self, serving: np.ndarray) -> np.ndarray:
         """[stream, part]: whether it is sent for another cell's user."""
         return (self.bs != serving[self.user, None]) & (self.bs != NO_BS)
@@ -62,10 +72,10 @@ class Transmission(NamedTuple):
         """For each BS, the streams in which it has a part, with that part alone."""
         order = self.bs.argsort(axis=None, kind="stable")
         stream, bs = order // self.bs.shape[1], self.bs.take(order)[:, None]
-        band, user, sinr = self.band[stream], self.user[stream], self.expected_sinr[stream]
+        band, user, sinr, layer = self.band[stream], self.user[stream], self.expected_sinr[stream], self.layer[stream]
         beams = self.beams.reshape(-1, 1, self.beams.shape[2]).take(order, axis=0)
         spans = starmap(slice, pairwise(bs[:, 0].searchsorted(np.arange(cells + 1)).tolist()))
-        return [Transmission(band[own], user[own], bs[own], beams[own], sinr[own]) for own in spans]
+        return [Transmission(band[own], user[own], bs[own], beams[own], sinr[own], layer[own]) for own in spans]
 
     def per_user(self, values: np.ndarray, users: int) -> np.ndarray:
         """[user]: the sum of `values` [stream]."""
@@ -85,7 +95,7 @@ def joined(shares: Sequence[Transmission], origins: Sequence[int]) -> Transmissi
     parts = Transmission(*map(np.concatenate, zip(*shares, strict=True)))
     if (parts.user[1:] > parts.user[:-1]).all() and not parts.band.any():  # nothing to sort or to join
         return parts
-    keys = np.array([np.repeat(origins, [share.user.size for share in shares]), parts.user, parts.band])
+    keys = np.array([parts.layer, np.repeat(origins, [share.user.size for share in shares]), parts.user, parts.band])
     order = np.lexsort(keys)
     starts = np.ones(order.size, bool)
     starts[1:] = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)

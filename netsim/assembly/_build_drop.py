@@ -48,7 +48,11 @@ def build_drop(scenario: Scenario, inputs: Inputs, drop: int, make_allocator: Ca
 
 
 def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
-    return spec.runs_at == "cloud" and bool(getattr(allocator, "uses_streams", False))
+    return spec.runs_at == "cloud" and uses_streams(allocator) and not getattr(allocator, "_ignores_clusters", False)
+
+
+def uses_streams(allocator: Allocator) -> bool:
+    return bool(getattr(allocator, "uses_streams", False))
 
 
 class _Builder:
@@ -77,7 +81,8 @@ class _Builder:
         if is_given_clusters(allocator, self.scenario.allocators[0]):
             self.clusters, site = deployment.clusters, deployment.layout.site_of_bs
             cooperation = filled(Cooperation, self.scenario, clusters=self.clusters, site=site)
-        scope = Scope(None, deployment.serving, deployment.gain, deployment.power_w, self.joint_power, cooperation)
+        limits = deployment.power_w, self.joint_power, self._layers(allocator)
+        scope = Scope(None, deployment.serving, deployment.gain, *limits, cooperation)
         self.cloud = Cloud(
             self.clock,
             filled(CloudSettings, self.scenario, holds=self.holds),
@@ -93,17 +98,18 @@ class _Builder:
         for bs, users in enumerate(self.users_of):
             if users.size:
                 serving, gain = np.zeros(users.size, np.int64), self.deployment.gain[bs, users][None]
-                power_w = self.deployment.power_w[bs : bs + 1]
-                scope = Scope(bs, read_only(serving), read_only(gain), power_w, self.joint_power)
-                scheduler = self._scheduler(scope, label, make_allocator(), self._streams_of("local", bs))
+                power_w, allocator = self.deployment.power_w[bs : bs + 1], make_allocator()
+                scope = Scope(
+                    bs, read_only(serving), read_only(gain), power_w, self.joint_power, self._layers(allocator)
+                )
+                scheduler = self._scheduler(scope, label, allocator, self._streams_of("local", bs))
                 self.local[bs] = LocalScheduler(bs, users, self.deployment.noise_w, scheduler)
 
     def finish(self) -> Drop:
         clock, scenario, deployment, recorder = self.clock, self.scenario, self.deployment, self.recorder
         channel, errors = build_channel(scenario, self.inputs, deployment, self.drop), filled(CsiErrors, scenario)
-        estimator = CsiEstimator(
-            errors, deployment.gain, self.clusters, deployment.noise_w, self.stream("estimation noise")
-        )
+        noise = deployment.noise_w * self.inputs.size.subbands, self.stream("estimation noise")
+        estimator = CsiEstimator(errors, deployment.gain, self.clusters, *noise, deployment.faded)
         phases = PhaseError(scenario.cooperation.phase_error_deg, deployment.layout.site_of_bs, self.stream("phase"))
         queues = Queues(clock, self.inputs.size.users, self.models.traffic.endless, recorder.record_file)
         radio = deployment, channel, estimator, phases
@@ -115,6 +121,9 @@ class _Builder:
         endings = [link.record_unfinished for link in self.uplinks + self.downlinks]
         endings += [queues.record_unfinished, partial(recorder.record_drop, latencies_ms(scenario, self.inputs))]
         return Drop(clock, self.cloud, processes, endings)
+
+    def _layers(self, allocator: Allocator) -> int:
+        return self.scenario.link.max_layers if uses_streams(allocator) else 1
 
     def _links(self, direction: str, phase: Phase, inboxes: dict[int, list[Any]]) -> list[Link]:
         latency_ms, bits = latencies_ms(self.scenario, self.inputs), message_bits(self.scenario, self.inputs)
@@ -129,7 +138,7 @@ class _Builder:
         predictor = self.models.prediction.start(outline, scope.gain, filled(CsiErrors, self.scenario))
         if least_sinr := self.models.adaptation.least_sinr:
             most_w = (outline.size.bands if scope.joint_power else 1) * scope.power_w
-            coverage = Coverage(least_sinr, scope.serving, most_w, outline.bandwidth_mhz, stream("coverage"))
+            coverage = Coverage(least_sinr, scope.serving, most_w, outline.data_mhz, stream("coverage"))
         return Scheduler(
             outline=outline,
             scope=scope,

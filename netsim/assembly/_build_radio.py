@@ -8,7 +8,7 @@ import numpy as np
 from netsim._random import random_stream
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import outline_of
-from netsim.radio._channel import Channel, Replayed
+from netsim.radio._channel import Channel, Replayed, completed
 from netsim.radio._deployment import Deployment, deploy
 from netsim.radio._gain import draw_gain
 from netsim.radio._placement import PLACEMENTS, drop_in_square, in_square
@@ -48,11 +48,14 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
         cluster_size=scenario.cooperation.cluster_size,
         noise_figure_db=scenario.radio.noise_figure_db,
         bandwidth_mhz=scenario.radio.bandwidth_mhz,
+        subbands=inputs.size.subbands,
+        strongest_links=scenario.channel.strongest_links,
     )
 
 
 def build_channel(scenario: Scenario, inputs: Inputs, deployment: Deployment, drop: int) -> Channel:
     if inputs.trace:
-        return Replayed(partial(inputs.trace.slots_of, drop), inputs.trace.amplitude)
+        replayed = Replayed(partial(inputs.trace.slots_of, drop), inputs.trace.amplitude)
+        return completed(replayed, inputs.size.bands // inputs.trace.lengths["band"], deployment.faded)
     outline = outline_of(scenario, inputs, at_cloud=False)
     return inputs.models.fading.start(outline, deployment, partial(random_stream, scenario.seed, drop))

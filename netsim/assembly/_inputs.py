@@ -73,9 +73,10 @@ def load_inputs(scenario: Scenario, *, merges_near: bool = False) -> Inputs:
         areas = _covered_areas(layout.site_xy_m.tobytes(), network.isd_m)
     elif not square_m:
         areas = [cell_corners(network.isd_m)] * network.sites
+    bands, subbands = scenario.radio.bands * scenario.radio.subbands, scenario.radio.subbands
     files = {"network.sites_file": network.sites_file, "network.users_file": network.users_file}
     return Inputs(
-        size=Size(len(layout.site_xy_m), cells, user_count, network.antennas, scenario.radio.bands),
+        size=Size(len(layout.site_xy_m), cells, user_count, network.antennas, bands, network.user_antennas, subbands),
         models=models,
         digests={key: _digest(path) for key, path in (files | {"channel.file": channel.file}).items() if path},
         layout=layout,

@@ -28,7 +28,8 @@ def outline_of(scenario: Scenario, inputs: Inputs, *, at_cloud: bool) -> Outline
         lead = slots_for(to_ns(cloud.compute_ms) + latency_ns + to_ns(cloud.margin_ms))
         age = lead + slots_for(feedback_ns + latency_ns)
         oldest = min(lead + slots_for(feedback_ns + latency_ns + to_ns(extra_ms)) + 1, scenario.slots)
-    return filled(Outline, scenario, size=size, lead_slots=lead, csi_age_slots=age, oldest_report_slots=oldest)
+    timing = {"lead_slots": lead, "csi_age_slots": age, "oldest_report_slots": oldest}
+    return filled(Outline, scenario, size=size, bandwidth_mhz=scenario.radio.bandwidth_mhz / size.subbands, **timing)
 
 
 def latencies_ms(scenario: Scenario, inputs: Inputs) -> np.ndarray:

@@ -1,5 +1,7 @@
 """Every reason why a sweep point whose keys and files are each valid still cannot run."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from netsim._errors import InputError, hint
@@ -16,7 +18,10 @@ from netsim.scenario._files._lists._request import line
 from netsim.scenario._settings import Scenario
 
 MAX_COEFFICIENTS = 2**31
-SIZE_KEYS = "radio.bands, network.sites, network.sectors, network.users_per_cell or network.users, and network.antennas"
+SIZE_KEYS = (
+    "radio.bands, radio.subbands, network.sites, network.sectors, network.users_per_cell or network.users,"
+    " network.user_antennas and network.antennas"
+)
 
 
 def checked_inputs(scenario: Scenario) -> Inputs:
@@ -26,7 +31,7 @@ def checked_inputs(scenario: Scenario) -> Inputs:
     except InputError:  # rows a few metres apart were not meant as sites of their own, then
         inputs = load_inputs(scenario, merges_near=True)
         _check_room(scenario, inputs)
-    for check in (_check_square, _check_trace, _check_backhaul, _check_clusters, _check_size):
+    for check in (_check_square, _check_trace, _check_backhaul, _check_clusters, _check_layers, _check_size):
         check(scenario, inputs)
     return inputs
 
@@ -54,12 +59,22 @@ def _check_square(scenario: Scenario, inputs: Inputs) -> None:
 
 
 def _check_clusters(scenario: Scenario, inputs: Inputs) -> None:
-    size, reported = scenario.cooperation.cluster_size, scenario.csi.strongest_cells
-    if reported and reported < min(size, inputs.size.cells):
-        raise InputError(
-            f"cooperation.cluster_size = {size} should be at most csi.strongest_cells = {reported}, since a BS cannot"
-            " aim at a user who does not report its channel"
-        )
+    counts = {
+        "cooperation.cluster_size": (scenario.cooperation.cluster_size, ""),
+        "csi.strongest_cells": (scenario.csi.strongest_cells, "who does not report its channel"),
+        "channel.strongest_links": (scenario.channel.strongest_links, "whose link has no channel"),
+    }
+    given = [(key, count, reason) for key, (count, reason) in counts.items() if count]
+    for (key, count, _), (limit, most, reason) in pairwise(given):
+        if most < min(count, inputs.size.cells):
+            raise InputError(
+                f"{key} = {count} should be at most {limit} = {most}, since a BS cannot aim at a user {reason}"
+            )
+
+
+def _check_layers(scenario: Scenario, inputs: Inputs) -> None:
+    if (layers := scenario.link.max_layers) > inputs.size.rx:
+        raise InputError(f"link.max_layers = {layers} should be at most network.user_antennas = {inputs.size.rx}")
 
 
 def _check_trace(scenario: Scenario, inputs: Inputs) -> None:
@@ -69,9 +84,11 @@ def _check_trace(scenario: Scenario, inputs: Inputs) -> None:
     if not (inputs.sites or needs_positions(scenario)) and size.cells % network.sectors:
         raise InputError(f"{trace.describe()} does not fill whole sites of network.sectors = {network.sectors}")
     generated = 'network.association = "nearest" uses the generated layout, which'
+    whole, in_subbands = scenario.radio.bands, f" with radio.subbands = {size.subbands}" * (size.subbands > 1)
     expected = {
         "antenna": (size.antennas, f"network.antennas = {size.antennas}"),
-        "band": (size.bands, f"radio.bands = {size.bands}"),
+        "rx": (size.rx, f"network.user_antennas = {size.rx}"),
+        "band": (whole if trace.lengths["band"] == whole else size.bands, f"radio.bands = {whole}{in_subbands}"),
         "bs": (size.cells, f"{network.sites_file or generated} has {size.cells} BSs"),
         "user": (size.users, f"{network.users_file or generated} has {size.users} users"),
     }
@@ -141,4 +158,5 @@ def check_fallback(scenario: Scenario, size: Size) -> None:
 
 
 def _shape(size: Size) -> str:
-    return f"{size.bands:,} bands × {size.cells:,} BSs × {size.users:,} users × {size.antennas:,} antennas"
+    rx = f"{size.rx} × " * (size.rx > 1)
+    return f"{size.bands:,} bands × {size.cells:,} BSs × {size.users:,} users × {rx}{size.antennas:,} antennas"

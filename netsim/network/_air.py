@@ -9,11 +9,12 @@ from simpy.events import ProcessGenerator
 from netsim._model import Outline
 from netsim.allocators._arrays import read_only
 from netsim.allocators._kernels._sinr import stream_sinr
+from netsim.allocators._reception import mmse_sinr, other_cells_w
 from netsim.allocators._transmission import Transmission, joined
 from netsim.network._clock import Clock, Phase
 from netsim.network._link_adaptation import Blocks, LinkAdaptation
 from netsim.network._messages import Decision
-from netsim.network._objectives import STARTING_EFFICIENCY
+from netsim.network._objectives import starting_mbps
 from netsim.network._queues import Queues
 from netsim.radio._channel import Channel
 from netsim.radio._csi_error import CsiEstimator
@@ -28,9 +29,9 @@ class Sounding:
     """What all users measured at the start of one slot."""
 
     slot: int
-    channels: np.ndarray  # [band, bs, user, antenna]
+    channels: np.ndarray  # [band, bs, user, rx, antenna]
     error_variance: np.ndarray  # [bs, user]
-    interference_w: np.ndarray  # [band, user], from other cells
+    interference_w: np.ndarray  # [band, user, rx, rx], the covariance of that from other cells
 
 
 @dataclass(slots=True)
@@ -70,13 +71,14 @@ class Air:
         self._phases = phases
         self.coder, self.queues = adaptation.start(outline, clock, serving), queues
         self._noise_w = np.full((size.bands, size.users), deployment.noise_w)
-        self._interference_w = np.zeros((size.bands, size.users))
+        self._interference_w = np.zeros((size.bands, size.users, size.rx, size.rx))
+        self._omitted_gain = None if deployment.faded is None else deployment.gain * ~deployment.faded
         self._silence = Transmission.of_beams(np.zeros((0, 0, size.antennas), np.complex128), serving)
         self._choices: list[tuple[str, Decision | None]] = [("idle", None)] * size.cells
         self._late_slots: list[int] = []
         self.next_sounding = clock.event()  # one event that all users wait on
         self.rate_mbps = np.zeros(size.users)
-        self.average_mbps = read_only(np.full(size.users, STARTING_EFFICIENCY * outline.bandwidth_mhz))
+        self.average_mbps = read_only(np.full(size.users, starting_mbps(outline)))
 
     def choose(self, bs: int, source: str, decision: Decision | None, late_slots: list[int]) -> None:
         """What a BS will send in the slot that is starting, and how late the decisions were that it threw away."""
@@ -96,18 +98,26 @@ class Air:
     def _transmit(self, slot: int, channels: np.ndarray) -> Outcome:
         (radiated, reaches), alpha = self._gather(), self._outline.pf_alpha
         turned = radiated._replace(beams=self._phases.turn(radiated.beams, radiated.bs))
-        sent, sinr = radiated, stream_sinr(turned, channels, self._noise_w)
+        sent, sinr = radiated, self._receive(slot, turned, channels)
         if np.count_nonzero(reaches) < reaches.size:
             sent, sinr = sent.only(reaches), sinr[reaches]
         blocks = self.coder.send(sent, sinr)
-        rate_mbps = sent.per_user(blocks.efficiency, self._serving.size) * self._outline.bandwidth_mhz
+        rate_mbps = sent.per_user(blocks.efficiency, self._serving.size) * self._outline.data_mhz
         self.rate_mbps = read_only(self.queues.serve(rate_mbps))
         self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * self.rate_mbps)
-        if self._measures_interference:
-            memory, heard_w = self.INTERFERENCE_MEMORY if slot else 0.0, other_cells_w(turned, channels, self._serving)
-            self._interference_w = memory * self._interference_w + (1 - memory) * heard_w
         choices, late, self._late_slots = self._choices[:], self._late_slots, []
         return Outcome(slot, choices, late, radiated, sent, sinr, blocks, self.rate_mbps, self.average_mbps)
+
+    def _receive(self, slot: int, sent: Transmission, channels: np.ndarray) -> np.ndarray:
+        """The true SINR [stream]. Users also measure their interference, if any scheduler asks for it."""
+        (bands, cells, _, rx, _), white_w = channels.shape, self._noise_w
+        if self._omitted_gain is not None:
+            white_w = white_w + sent.per_bs(sent.power_w, bands, cells) @ self._omitted_gain
+        if self._measures_interference:
+            memory, heard_w = self.INTERFERENCE_MEMORY if slot else 0.0, other_cells_w(sent, channels, self._serving)
+            heard_w += (white_w - self._noise_w)[..., None, None] * np.eye(rx)
+            self._interference_w = memory * self._interference_w + (1 - memory) * heard_w
+        return stream_sinr(sent, channels[:, :, :, 0], white_w) if rx == 1 else mmse_sinr(sent, channels, white_w)
 
     def _gather(self) -> tuple[Transmission, np.ndarray]:
         """What the BSs send, and [stream] whether it reaches its user: only if its user's own BS has that decision.
@@ -123,25 +133,3 @@ class Air:
         useful = (self.queues.backlog_bits[sent.user] > 0) & (sent.expected_sinr >= self._least_sinr)
         sent = sent if np.count_nonzero(useful) == useful.size else sent.only(useful)
         return sent, np.asarray((sent.bs == self._serving[sent.user, None]).any(axis=1))
-
-
-def other_cells_w(sent: Transmission, channels: np.ndarray, serving: np.ndarray) -> np.ndarray:
-    """[band, user]: the power that each user would receive if its own BS alone fell silent."""
-    bands, cells, users, antennas = channels.shape
-    total_w = np.zeros((bands, users))
-    if sent.bs.shape[1] == 1:
-        served, column = np.unique(sent.user, return_inverse=True)  # one product then covers all bands
-        beams = np.zeros((cells, bands, served.size, antennas), np.complex128)
-        beams[sent.bs[:, 0], sent.band, column] = sent.beams[:, 0].conj()
-        for bs in np.unique(sent.bs):
-            heard = channels[:, bs] @ beams[bs].take(np.unique(column[sent.bs[:, 0] == bs]), axis=1).mT
-            total_w += np.einsum("fus,fus->fu", heard.view(np.float64), heard.view(np.float64)) * (serving != bs)
-        return total_w
-    for band in range(bands):
-        on_band = sent.only(sent.band == band)
-        heard = np.zeros((on_band.user.size, users), np.complex128)
-        for bs in range(cells):
-            stream, part = (on_band.bs == bs).nonzero()
-            heard[stream] += on_band.beams[stream, part].conj() @ channels[band, bs].T * (serving != bs)
-        total_w[band] = np.vecdot(heard.T, heard.T).real
-    return total_w

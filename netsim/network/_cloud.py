@@ -80,7 +80,7 @@ class Cloud:
         self._clock.call_after(compute_ns, Phase.DECISION_LEAVES, self._send, decisions)
 
         efficiency = self._adaptation.granted_efficiency(plan.expected_sinr, self._backoff_db[plan.user])
-        granted_mbps = plan.per_user(efficiency, weights.size) * self._outline.bandwidth_mhz
+        granted_mbps = plan.per_user(efficiency, weights.size) * self._outline.data_mhz
         self._ledger.grant(granted_mbps)
         if settings.holds:
             self._fallback_mbps = granted_mbps

@@ -36,7 +36,7 @@ class Coverage:
         be served alone may also share the power so that none is; such a wasted decision counts as a failure too.
         """
         most_w = self._most_w[self._serving]
-        signal_w = most_w * np.linalg.norm(channels[:, self._serving, self._users], axis=2) ** 2
+        signal_w = most_w * _best_gain(channels[:, self._serving, self._users])
         sinr = signal_w / (noise_w + most_w * error_variance[self._serving, self._users])
         if joint and (joint.sharing_mbps is None or joint.sharing_mbps >= self._least_mbps):
             sinr = np.maximum(sinr, self._helped_sinr(channels, error_variance, noise_w, joint))
@@ -46,7 +46,7 @@ class Coverage:
     def settle(self, problem: Problem, plan: Transmission) -> Transmission:
         """The streams to send. Power that is too thin on every band is pooled on the best."""
         served, usable = self._standing(plan)
-        if problem.joint_power and len(problem.channels) > 1 and (weak := (served & ~usable)[plan.user]).any():
+        if problem.joint_power and len(problem.noise_w) > 1 and (weak := (served & ~usable)[plan.user]).any():
             power_w = np.linalg.norm(plan.beams.reshape(weak.size, -1), axis=1) ** 2
             ranking = np.lexsort((-plan.expected_sinr / power_w, plan.user))
             best = np.zeros(weak.size, bool)
@@ -64,7 +64,10 @@ class Coverage:
         """[band, user]: what to expect when its whole cluster sends to it alone."""
         bs, users = joint.clusters, self._users[:, None]
         most_w = self._most_w[bs] * (bs != NO_BS)
-        amplitudes = np.sqrt(most_w) * np.linalg.norm(channels[:, bs, users], axis=3)
+        links = channels[:, bs, users] * np.sqrt(most_w)[..., None, None]  # [band, user, part, rx, antenna]
+        if links.shape[3] > 1:  # behind one combiner for all parts
+            links = np.linalg.eigh((links @ links.conj().mT).sum(axis=2))[1][:, :, None, None, :, -1].conj() @ links
+        amplitudes = np.linalg.norm(links[:, :, :, 0], axis=3)
         signal_w = np.einsum(
             "fup,upq,fuq->fu", amplitudes, coherence(joint.site, joint.phase_error_deg, bs), amplitudes
         )
@@ -75,6 +78,13 @@ class Coverage:
         best_sinr = np.zeros(self._users.size)
         np.maximum.at(best_sinr, plan.user, plan.expected_sinr)
         return best_sinr > 0, best_sinr >= self._least_sinr
+
+
+def _best_gain(links: np.ndarray) -> np.ndarray:
+    """Of the strongest eigenmode of each of [..., rx, antenna]."""
+    if links.shape[-2] == 1:
+        return np.linalg.norm(links[..., 0, :], axis=-1) ** 2
+    return np.linalg.eigvalsh(links @ links.conj().mT)[..., -1]
 
 
 def _room(plan: Transmission, users: int, cells: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from netsim.radio._prediction import Predictor
 
 class CsiMemory:
     def __init__(self, size: Size, gain: np.ndarray, predictor: Predictor) -> None:
-        self._gain, self._shape, self._predictor = gain, (size.bands, *gain.shape, size.antennas), predictor
+        self._gain, self._shape, self._predictor = gain, (size.bands, *gain.shape, size.rx, size.antennas), predictor
         self.newest: dict[int, CsiReport] = {}  # by BS
 
     def take(self, report: CsiReport) -> None:

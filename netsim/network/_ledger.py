@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim._model import Outline
 from netsim.network._messages import CsiReport, RateReport, rows_of
-from netsim.network._objectives import STARTING_EFFICIENCY
+from netsim.network._objectives import starting_mbps
 
 
 class Ledger:
@@ -18,13 +18,12 @@ class Ledger:
         slots, users, alpha = outline.oldest_report_slots + 1, outline.size.users, outline.pf_alpha
         self._alpha, self._decoded_share = alpha, decoded_share
         self._bits_per_mbps = None if endless else outline.tti_ms * 1000  # of a slot
-        starting_mbps = STARTING_EFFICIENCY * outline.bandwidth_mhz
         self.slot = 0  # the first without a row
         self._granted_bits = np.zeros((slots, users))
         self._expected_mbps = np.zeros((slots, users))
         self._kept = (1 - alpha) ** np.arange(slots + 1)  # of an average, after so many slots
         self._fading = alpha * self._kept[:slots][::-1]  # each row's part in the average
-        self._average_mbps, self._average_slot = np.full(users, starting_mbps), np.zeros(users, int)
+        self._average_mbps, self._average_slot = np.full(users, starting_mbps(outline)), np.zeros(users, int)
         self._backlog_bits, self._backlog_slot = np.zeros(users), np.zeros(users, int)
 
     def grant(self, rate_mbps: np.ndarray) -> None:

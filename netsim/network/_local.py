@@ -16,12 +16,18 @@ class LocalScheduler:
     def __init__(self, bs: int, users: np.ndarray, noise_w: float, scheduler: Scheduler) -> None:
         self._bs, self._users, self._thermal_w, self._scheduler = bs, users, noise_w, scheduler
         self._renumbered = read_only(np.arange(users.size))
+        self._whitening: np.ndarray | None = None  # [band, user, rx, rx]: leaves `_noise_w` at each antenna
 
     def take_csi(self, report: CsiReport, interference_w: np.ndarray) -> None:
         own = slice(self._bs, self._bs + 1)
         channels, variance = report.channels[:, own], report.error_variance[own]
         self._scheduler.csi.take(replace(report, users=self._renumbered, channels=channels, error_variance=variance))
-        self._noise_w = read_only(self._thermal_w + interference_w)
+        rx = interference_w.shape[2]
+        self._noise_w = read_only(self._thermal_w + np.linalg.trace(interference_w).real / rx)
+        if rx > 1:
+            values_w, vectors = np.linalg.eigh(interference_w)
+            scale = np.sqrt(self._noise_w[..., None] / (self._thermal_w + np.maximum(values_w, 0)))
+            self._whitening = (vectors * scale[:, :, None]) @ vectors.conj().mT
 
     def take_rates(self, report: RateReport) -> None:
         self._scheduler.observe(report.slot, self._renumbered, report.rate_mbps, report.source)
@@ -30,7 +36,8 @@ class LocalScheduler:
         scheduler, users = self._scheduler, self._users
         if not (report := scheduler.csi.newest.get(self._bs)):
             return None
-        problem = scheduler.pose(slot, self._noise_w, state, loop.failures if loop else np.zeros(users.size))
+        failures = loop.failures if loop else np.zeros(users.size)
+        problem = scheduler.pose(slot, self._noise_w, state, failures, self._whitening)
         plan, effort = scheduler.accept(problem, scheduler.allocate(problem))
         share = plan._replace(user=users[plan.user], bs=plan.bs + self._bs)
         return Decision(self._bs, slot, share, users, problem.weights, report.slot, effort)

@@ -94,7 +94,9 @@ class MessageBits:
     def of_csi(self, users: int) -> int:
         size, bits = self.size, self.csi.quantization_bits
         links = min(size.cells, self.csi.strongest_cells or size.cells)
-        link_bits = size.bands * (2 * size.antennas * (bits or NUMBER_BITS) + (NUMBER_BITS if bits else 0))  # a scale
+        link_bits = (
+            size.bands * size.rx * (2 * size.antennas * (bits or NUMBER_BITS) + (NUMBER_BITS if bits else 0))
+        )  # a scale
         name_bits = INDEX_BITS if links < size.cells else 0
         return HEADER_BITS + users * (links * (link_bits + name_bits) + NUMBER_BITS * self.with_backlogs)
 
@@ -102,5 +104,5 @@ class MessageBits:
         return HEADER_BITS + users * NUMBER_BITS * (3 if with_loop else 2)
 
     def of_decision(self, parts: int) -> int:
-        """Each part has its user, its band, its expected SINR and a complex weight for each antenna."""
+        """Each part has its user, its band and layer, its expected SINR and a complex weight for each antenna."""
         return HEADER_BITS + parts * (2 * INDEX_BITS + NUMBER_BITS * (1 + 2 * self.size.antennas))

@@ -5,10 +5,14 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from netsim._model import Model
+from netsim._model import Model, Outline
 
-STARTING_EFFICIENCY = 0.1  # of every user's average, in bit/s/Hz of one band
 LEAST_AVERAGE_MBPS = 1e-6  # bounds the weight of a user who cannot be reached
+
+
+def starting_mbps(outline: Outline) -> float:
+    """Every user's average at the start: 0.1 bit/s/Hz of one whole band."""
+    return 0.1 * outline.data_mhz * outline.size.subbands
 
 
 class UserState(NamedTuple):

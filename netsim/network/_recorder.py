@@ -94,7 +94,7 @@ class Recorder:
             "x_m": layout.site_xy_m[site, 0],
             "y_m": layout.site_xy_m[site, 1],
             "azimuth_deg": layout.azimuth_deg,
-            "tx_power_dbm": decibels(deployment.power_w) + 30,
+            "tx_power_dbm": decibels(deployment.power_w * outline.size.subbands) + 30,
             "latency_ms": latency_ms[site],
             "bandwidth_mhz": outline.size.bands * outline.bandwidth_mhz,
             "height_m": layout.height_m,
@@ -166,7 +166,7 @@ class Recorder:
             "source": [source for source, _ in outcome.choices],
             "csi_age_ms": age_ms,
             "power_w": power_w.cumsum(axis=0)[-1].copy(),  # user by user, whatever the shape
-            "shared_mbps": sent.shared(self._deployment.serving, age_ms.size) * self._outline.bandwidth_mhz,
+            "shared_mbps": sent.shared(self._deployment.serving, age_ms.size) * self._outline.data_mhz,
         }
 
     def _stream_rows(self, outcome: Outcome) -> dict:
@@ -182,4 +182,5 @@ class Recorder:
             "mcs": outcome.blocks.mcs,
             "block_error": outcome.blocks.lost,
             "parts": np.count_nonzero(sent.power_w, axis=1),
+            "layer": sent.layer,
         }

@@ -27,6 +27,7 @@ class Scope:
     gain: np.ndarray
     power_w: np.ndarray
     joint_power: bool
+    max_layers: int
     cooperation: Cooperation | None = None  # for an allocator in the cloud that uses streams
 
 
@@ -42,15 +43,26 @@ class Scheduler:
     rng: np.random.Generator
     recorder: Recorder
 
-    def pose(self, slot: int, noise_w: np.ndarray, state: UserState, failures: np.ndarray) -> Problem:
-        """The answer is timed from here."""
+    def pose(
+        self,
+        slot: int,
+        noise_w: np.ndarray,
+        state: UserState,
+        failures: np.ndarray,
+        whitening: np.ndarray | None = None,
+    ) -> Problem:
+        """The answer is timed from here. `whitening` [band, user, rx, rx] acts on the channels and their error."""
         channels, error_variance, age_slots = self.csi.view(slot)
+        if whitening is not None:
+            channels = read_only(whitening[:, None] @ channels)
+            error_variance = error_variance * np.vecdot(whitening, whitening).real.mean(axis=(0, 2))
         wanted = (age_slots >= 0) & (state.backlog_bits > 0)
         joint = self.scope.cooperation and self.scope.cooperation.among(self.csi.newest)
         if self.coverage:
             wanted &= self.coverage.offered(channels, error_variance, noise_w, failures, joint)
         problem = Problem(
-            channels=channels,
+            mimo_channels=channels,
+            max_layers=self.scope.max_layers,
             serving=self.scope.serving,
             weights=read_only(self.objective.weights(state) * wanted),
             noise_w=noise_w,
@@ -63,7 +75,7 @@ class Scheduler:
             csi_age_ms=read_only(np.where(age_slots < 0, slot, age_slots) * self.outline.tti_ms),
             average_rate_mbps=read_only(state.average_rate_mbps),
             backlog_bits=read_only(state.backlog_bits),
-            bandwidth_hz=self.outline.bandwidth_mhz * 1e6,
+            bandwidth_hz=self.outline.data_mhz * 1e6,
             tti_ms=self.outline.tti_ms,
             **(vars(joint) if joint else {}),
         )

@@ -12,7 +12,7 @@ _MAPPED_BYTES = 2**25
 
 class Channel(Protocol):
     def at(self, slot: int) -> np.ndarray:
-        """Read-only complex128 [band, bs, user, antenna], never rewritten. Ask once for each slot, in order."""
+        """Read-only complex128 [band, bs, user, rx, antenna], never rewritten. Ask once for each slot, in order."""
 
 
 def _read_only(channels: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def _read_only(channels: np.ndarray) -> np.ndarray:
 
 
 class Replayed:
-    """Channels given as [slot, band, bs, user, antenna]. A single slot stands for all.
+    """Channels given as [slot, band, bs, user, rx, antenna]. A single slot stands for all.
 
     Each slot is scaled by `amplitude` once it is widened, so that a narrow type cannot underflow.
     """
@@ -37,6 +37,32 @@ class Replayed:
         if self._amplitude != 1:
             channels *= self._amplitude
         return _read_only(channels)
+
+
+class FlatBands:
+    """Each band's channel stands for all its subbands."""
+
+    def __init__(self, channel: Channel, subbands: int) -> None:
+        self._channel, self._subbands = channel, subbands
+
+    def at(self, slot: int) -> np.ndarray:
+        return _read_only(self._channel.at(slot).repeat(self._subbands, axis=0))
+
+
+class Omitting:
+    """Links other than those `faded` [bs, user] are 0."""
+
+    def __init__(self, channel: Channel, faded: np.ndarray) -> None:
+        self._channel, self._faded = channel, faded[..., None, None]
+
+    def at(self, slot: int) -> np.ndarray:
+        return _read_only(np.where(self._faded, self._channel.at(slot), 0))
+
+
+def completed(channel: Channel, subbands: int, faded: np.ndarray | None) -> Channel:
+    """From a channel of all links that is flat over so many subbands."""
+    channel = channel if faded is None else Omitting(channel, faded)
+    return FlatBands(channel, subbands) if subbands > 1 else channel
 
 
 class Scattered:
@@ -64,7 +90,7 @@ class Correlated:
     def at(self, slot: int) -> np.ndarray:
         independent = self._channel.at(slot)
         channels = (independent.reshape(-1, len(self._mixing)) @ self._mixing).reshape(independent.shape)
-        channels *= self._steering
+        channels *= self._steering[:, :, None]
         return _read_only(channels)
 
 
@@ -79,6 +105,6 @@ class WithDirectPath:
 
     def at(self, slot: int) -> np.ndarray:
         turn = np.exp(2j * np.pi * (self._start_cycles + slot * self._cycles_per_slot))  # [band, bs, user]
-        channels = turn[..., None] * self._direct
+        channels = turn[..., None, None] * self._direct
         channels += self._channel.at(slot)
         return _read_only(channels)

@@ -11,7 +11,7 @@ class Report:
 
     slot: int
     users: np.ndarray  # in rising order
-    channels: np.ndarray  # [band, bs, user, antenna]
+    channels: np.ndarray  # [band, bs, user, rx, antenna]
     error_variance: np.ndarray  # [bs, user]
 
 
@@ -30,32 +30,43 @@ class CsiErrors:
 
 class CsiEstimator:
     def __init__(
-        self, csi: CsiErrors, gain: np.ndarray, clusters: np.ndarray, noise_w: float, rng: np.random.Generator
+        self,
+        csi: CsiErrors,
+        gain: np.ndarray,
+        clusters: np.ndarray,
+        noise_w: float,
+        rng: np.random.Generator,
+        faded: np.ndarray | None = None,
     ) -> None:
+        """`noise_w` is that of a whole band, over which a pilot's power is spread."""
         self._bits, self._gain, self._rng = csi.quantization_bits, gain, rng
         self._noisy, self._noise = csi.noise > 0, gain * csi.noise
         if csi.pilot_power_dbm is not None:
             self._noisy, self._noise = True, np.full(gain.shape, noise_w / 10 ** (csi.pilot_power_dbm / 10 - 3))
         self._omitted = None if csi.strongest_cells is None else _omitted_links(gain, clusters, csi.strongest_cells)
+        if faded is not None:
+            self._omitted = ~faded if self._omitted is None else self._omitted | ~faded
+        self._is_exact = not (self._noisy or self._bits or csi.strongest_cells)
 
     def estimate(self, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The reported channels [band, bs, user, antenna], and the per-antenna variance of their error [bs, user].
+        """The reported channels, and the per-antenna variance of their error [bs, user].
 
         They are linear MMSE estimates, so their error is uncorrelated with them, as `Problem.sinr` assumes.
         """
         variance = self._noise
         if self._noisy:
-            draws = self._rng.standard_normal((*channels.shape[:3], 2 * channels.shape[3]))
-            channels = channels + (draws * np.sqrt(variance / 2)[..., None]).view(np.complex128)
+            draws = self._rng.standard_normal((*channels.shape[:4], 2 * channels.shape[4]))
+            draws *= np.sqrt(variance / 2)[..., None, None]
+            channels = np.add(channels, draws.view(np.complex128), out=draws.view(np.complex128))
         if self._bits:
             channels, rounding = _quantize(channels, self._bits)
             variance = variance + rounding
         if self._noisy or self._bits:
             kept = np.divide(self._gain, self._gain + variance, out=np.zeros(variance.shape), where=self._gain > 0)
-            channels *= kept[..., None]
+            channels *= kept[..., None, None]
             variance = variance * kept
         if self._omitted is not None:
-            channels = np.where(self._omitted[..., None], 0, channels)
+            channels = channels if self._is_exact else np.where(self._omitted[..., None, None], 0, channels)
             variance = np.where(self._omitted, self._gain, variance)
         channels.setflags(write=False)
         variance.setflags(write=False)
@@ -76,9 +87,9 @@ def _quantize(channels: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
     """
     parts = channels.view(np.float64)
     steps = 2 ** (bits - 1)
-    step = np.abs(parts).max(axis=3, keepdims=True) / steps
+    step = np.abs(parts).max(axis=4, keepdims=True) / steps
     rounded = np.clip(np.floor(parts / np.where(step > 0, step, 1)), -steps, steps - 1) + 0.5
     along = np.vecdot(rounded, parts)
     rounded *= (np.vecdot(parts, parts) / np.where(along > 0, along, 1))[..., None]
     error = rounded - parts
-    return rounded.view(np.complex128), np.vecdot(error, error).mean(axis=0) / channels.shape[3]
+    return rounded.view(np.complex128), np.vecdot(error, error).mean(axis=(0, 3)) / channels.shape[4]

@@ -15,8 +15,8 @@ class Deployment:
     """Positions and angles are NaN where a channel file leaves them unknown."""
 
     layout: Layout
-    power_w: np.ndarray  # [bs], on each band
-    noise_w: float  # on each band
+    power_w: np.ndarray  # [bs], on each subband
+    noise_w: float  # on each subband
     user_xy_m: np.ndarray  # [user, 2]
     user_names: list[str] | None
     serving: np.ndarray  # [user]
@@ -25,6 +25,8 @@ class Deployment:
     bearing_deg: np.ndarray  # [bs, user], of the user as seen from the BS
     coupling_gain_db: np.ndarray  # [user]
     geometry_sinr_db: np.ndarray  # [user]
+    faded: np.ndarray | None = None  # [bs, user]: the links that have a channel, if not all
+    mixed_speeds: bool = False
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -47,10 +49,12 @@ def deploy(
     cluster_size: int,
     noise_figure_db: float,
     bandwidth_mhz: float,
+    subbands: int,
+    strongest_links: int | None,
 ) -> Deployment:
     distance_m, bearing_deg, turn_deg = geometry
-    power_w = _watts(layout.power_dbm)
-    noise_w = float(_watts(_THERMAL_NOISE_DBM_PER_HZ + noise_figure_db)) * bandwidth_mhz * 1e6
+    power_w = _watts(layout.power_dbm) / subbands
+    noise_w = float(_watts(_THERMAL_NOISE_DBM_PER_HZ + noise_figure_db)) * bandwidth_mhz * 1e6 / subbands
     received_w = power_w[:, None] * gain
     if join_strongest:
         serving = received_w.argmax(axis=0)
@@ -59,6 +63,9 @@ def deploy(
 
     own = np.arange(len(gain))[:, None] == serving
     sinr = received_w.sum(axis=0, where=own) / (received_w.sum(axis=0, where=~own) + noise_w)
+    priority, faded = np.where(own, np.inf, received_w), None
+    if strongest_links and strongest_links < len(gain):
+        faded = np.argsort(-priority, axis=0, kind="stable").argsort(axis=0) < strongest_links
     return Deployment(
         layout=layout,
         power_w=power_w,
@@ -66,11 +73,12 @@ def deploy(
         user_xy_m=user_xy_m,
         user_names=user_names,
         serving=serving,
-        clusters=_clusters(np.where(own, np.inf, received_w).T, cluster_size),
+        clusters=_clusters(priority.T, cluster_size),
         gain=gain,
         bearing_deg=bearing_deg,
         coupling_gain_db=decibels(gain.sum(axis=0, where=own)),
         geometry_sinr_db=decibels(sinr),
+        faded=faded,
     )
 
 

@@ -49,9 +49,9 @@ class _Source:
         if uneven:  # links far under the noise would drown the others
             self.weight = 1 - np.divide(error_variance, gain, out=self.weight, where=self.reported)
             self.learnt_from = self.reported & (self.weight >= np.minimum(self.weight.max(axis=0), _CLEAR))
-        coefficients = np.flatnonzero(np.broadcast_to(self.learnt_from[..., None], channels.shape))
+        coefficients = np.flatnonzero(np.broadcast_to(self.learnt_from[..., None, None], channels.shape))
         self.picked = coefficients[:: -(-coefficients.size // _LEARNT_FROM) or 1]
-        self.links = self.picked // channels.shape[3] % gain.size  # of those
+        self.links = self.picked // math.prod(channels.shape[3:]) % gain.size  # of those
         self.scale = (gain.take(self.links) / self.weight.take(self.links)) ** -0.5
         self.reports = _Ring(TAPS, channels.size)
         self.samples = _Ring(samples, self.picked.size)  # scaled to a mean power of about 1
@@ -112,7 +112,7 @@ class WienerPredictor:
         if error_variance[source.reported].any():
             # The filter does its own shrinking. It starts from what was measured: the channel plus noise.
             growth = source.growth(error_variance)
-            channels, noise = channels * growth[..., None], source.mean(growth - 1)
+            channels, noise = channels * growth[..., None, None], source.mean(growth - 1)
         if (row := source.reports.claim(period)) is not None:
             source.reports.values[row].reshape(channels.shape)[...] = channels
         if source.picked.size and (row := source.samples.claim(period)) is not None:
@@ -156,7 +156,7 @@ class WienerPredictor:
         noise = source.growth(source.variance) - 1
         weights, error = family.at(noise)
         reports = source.reports.values[rows].reshape(rows.size, *source.channels.shape)
-        channels = np.einsum("but,tfbua->fbua", weights * source.reported[..., None], reports)
+        channels = np.einsum("but,tfbura->fbura", weights * source.reported[..., None], reports)
         if source.picked.size:
             self._keep_for_check(source, slot, channels, source.mean(error))
         # The checks scale the odds, so that a link of which nothing is known stays so.

@@ -75,9 +75,17 @@ class Network(Section):
         description="how a user picks its BS; strongest by default with sectors or a channel file",
     )
     min_distance_m: float = Field(default=10.0, gt=0, le=1e6, description="no user is dropped closer to a site")
-    antennas: int = Field(default=8, ge=1, le=1024, description="ports of each BS, in a half-wavelength line")
+    antennas: int = Field(
+        default_factory=lambda: 8,
+        ge=1,
+        le=1024,
+        description="ports of each BS, in a half-wavelength line, or the panel's",
+    )
+    user_antennas: Literal[1, 2, 4] = Field(
+        default=1, description="of each user; cross-polarised pairs under clustered fading"
+    )
     bs_height_m: float | None = Field(
-        default=None, gt=1, le=1000, description="mast height; unset: 10 for UMi, else 25"
+        default=None, gt=1, le=1000, description="mast height; unset: 10 for UMi, 35 for RMa, else 25"
     )
     tilt_deg: float = Field(default=12.0, ge=-90, le=90, description="with sectors: electrical tilt below the horizon")
     column_elements: int = Field(
@@ -93,12 +101,12 @@ class Network(Section):
             )
         return sites
 
-    @field_validator("sectors", mode="before")
+    @field_validator("sectors", "user_antennas", mode="before")
     @classmethod
-    def _is_a_count(cls, sectors: Any) -> Any:
-        if isinstance(sectors, bool):  # True equals 1, so the Literal would take it
-            raise ValueError("should be 1 or 3")
-        return sectors
+    def _is_a_count(cls, count: Any, given: ValidationInfo) -> Any:
+        if isinstance(count, bool):  # True equals 1, so the Literal would take it
+            raise ValueError("should be 1 or 3" if given.field_name == "sectors" else "should be 1, 2 or 4")
+        return count
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -117,35 +125,79 @@ class Network(Section):
         return self
 
 
+class Panel(Section):
+    """There is one as soon as any of its keys is set."""
+
+    rows: int | None = Field(
+        default=None, ge=1, le=256, description="any key here sets a TR 38.901 panel, by default of these values"
+    )
+    columns: int | None = Field(default=None, ge=1, le=256, description="of elements")
+    polarizations: int | None = Field(default=None, ge=1, le=2, description="2 is a pair at ±45°, and 1 is vertical")
+    port_rows: int | None = Field(default=None, ge=1, description="of equal sub-arrays; 1 by default if rows is odd")
+    port_columns: int | None = Field(default=None, ge=1, description="likewise; by default as many as columns")
+    row_spacing: float | None = Field(default=None, gt=0, le=100, description="of the elements, in wavelengths")
+    column_spacing: float | None = Field(default=None, gt=0, le=100, description="likewise")
+
+    @property
+    def ports(self) -> int:
+        """0 if there is no panel."""
+        return (self.polarizations or 0) * (self.port_rows or 0) * (self.port_columns or 0)
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if not (given := {name: value for name, value in self if value}):
+            return self
+        keys = {"rows": 8, "columns": 8, "polarizations": 2, "row_spacing": 0.5, "column_spacing": 0.5} | given
+        keys = {"port_rows": 2 - keys["rows"] % 2, "port_columns": keys["columns"]} | keys
+        self.__dict__.update(keys)  # they stay unset, so that they follow later changes too
+        for name in ("rows", "columns"):
+            if keys[name] % (ports := keys[f"port_{name}"]):
+                raise ValueError(f"panel.port_{name} = {ports} should divide panel.{name} = {keys[name]}")
+        if self.ports > 1024:
+            raise ValueError(f"the panel has {self.ports:,} ports; the limit is 1,024")
+        return self
+
+
 class Radio(Section):
     bands: int = Field(default=1, ge=1, le=4096, description="frequency bands; they fade independently")
+    subbands: int = Field(
+        default=1, ge=1, le=4096, description="equal parts of each band, which share its width and power"
+    )
     bandwidth_mhz: float = Field(default=20.0, ge=0.001, le=1e5, description="of each band")
     tx_power_dbm: float = Field(default=43.0, ge=-50, le=100, description="of a BS, on each band")
     power_constraint: Literal["joint", "per-band"] = Field(
-        default="joint", description="whether a BS may move power between bands"
+        default="joint", description="whether a BS may move power between bands and subbands"
     )
     noise_figure_db: float = Field(default=9.0, ge=0, le=100, description="of the users, over -174 dBm/Hz")
     carrier_ghz: float = Field(
-        default=2.0, ge=0.01, le=1000, description="sets the Doppler shift, and UMa and UMi path loss"
+        default=2.0, ge=0.01, le=1000, description="sets the Doppler shift, and TR 38.901's models"
     )
 
 
 class Channel(Section):
-    path_loss: Literal["power-law", "uma", "umi"] = Field(
-        default="power-law", description="the paper's law, or TR 38.901's urban macro or street-canyon micro model"
+    path_loss: Literal["power-law", "uma", "umi", "rma"] = Field(
+        default="power-law", description="the paper's law, or TR 38.901's urban macro, street canyon or rural macro"
     )
     exponent: float = Field(default=3.76, ge=0, le=10, description="power law: gain is (d / reference_m) ** -exponent")
     reference_m: float = Field(default=0.392, ge=1e-6, le=1e4, description="power law: distance of gain 1")
     shadowing_db: float = Field(default=0.0, ge=0, le=30, description="power law: deviation of log-normal shadowing")
-    indoor_fraction: Share = Field(default=0.8, description="UMa and UMi: share of users indoors")
+    indoor_fraction: Share = Field(default=0.8, description="TR 38.901: share of users indoors")
     high_loss_fraction: Share = Field(
         default=0.5, description="UMa and UMi: share of indoor users behind high-loss walls"
     )
-    fading: Literal["jakes", "iid", "none"] = Field(
-        default="jakes", description="Rayleigh with Jakes' spectrum, Rayleigh new each slot, or a steering vector"
+    penetration: Literal["low-high", "legacy"] = Field(
+        default="low-high", description="UMa and UMi: the walls of Table 7.4.3-2, or of Table 7.4.3-3"
     )
-    speed_kmh: float = Field(
-        default=3.0, ge=0, le=1000, description="Jakes fading: users' speed; 0 freezes the channel"
+    in_cars: bool = Field(default=False, description="TR 38.901: outdoor users sit in cars")
+    fading: Literal["jakes", "iid", "none", "clustered"] = Field(
+        default="jakes", description="Rayleigh with Jakes' spectrum or new each slot, a steering vector, or TR 38.901's"
+    )
+    speed_kmh: float = Field(default=3.0, ge=0, le=1000, description="users' speed; 0 freezes the channel")
+    outdoor_speed_kmh: float | None = Field(
+        default=None, ge=0, le=1000, description="TR 38.901: that of outdoor users; unset: speed_kmh"
+    )
+    strongest_links: int | None = Field(
+        default=None, ge=1, description="links of a user that fade; the rest add noise; unset: all"
     )
     rician_k_db: float | None = Field(
         default=None, ge=-50, le=50, description="direct over scattered power; unset: Rayleigh"
@@ -154,7 +206,7 @@ class Channel(Section):
     file: FilePath | None = Field(
         default=None, description=".npy, .npz or .mat of channels to replay, in place of the models"
     )
-    file_axes: list[Literal["drop", "slot", "band", "bs", "user", "antenna"]] = Field(
+    file_axes: list[Literal["drop", "slot", "band", "bs", "user", "rx", "antenna"]] = Field(
         default=["slot", "band", "bs", "user", "antenna"], description="the axes of that array, in order"
     )
     file_variable: str | None = Field(default=None, description="its name, if the file holds several")
@@ -244,6 +296,8 @@ class Link(Section):
     adaptation: Literal["ideal", "olla"] = Field(
         default="ideal", description="the Shannon rate, or NR's 256-QAM MCS table with an outer loop"
     )
+    max_layers: int = Field(default=1, ge=1, le=4, description="streams for each user and subband")
+    overhead: float = Field(default=0.0, ge=0, lt=1, description="share of the band and time that carries no data")
     target_bler: float = Field(default=0.1, ge=0.001, le=0.9, description="OLLA: share of blocks that may be lost")
     step_db: float = Field(default=0.5, gt=0, le=10, description="OLLA: back-off added by each lost block")
     gap_db: float = Field(

@@ -18,6 +18,7 @@ from netsim.scenario._sections import (
     Link,
     Log,
     Network,
+    Panel,
     Radio,
     Section,
     Traffic,
@@ -53,6 +54,7 @@ class Scenario(Section):
         description="names, or tables of name, label, runs_at and options",
     )
     network: Network = Network()
+    panel: Panel = Panel()
     radio: Radio = Radio()
     channel: Channel = Channel()
     csi: Csi = Csi()
@@ -103,11 +105,19 @@ class Scenario(Section):
         for label in labels:
             if labels.count(label) > 1:
                 raise ValueError(f'allocators has two with the label {label!r}; give one label = "something else"')
-        if self.channel.file and "association" not in self.network.model_fields_set:
-            # A default that follows another section. It stays unset, so that it follows later changes too.
-            self.__dict__["network"] = self.network.model_copy()
-            self.network.__dict__["association"] = "strongest"
+        if self.channel.file:
+            self._network_default("association", "strongest")
+        if ports := self.panel.ports:
+            self._network_default("antennas", ports)
+            if (antennas := self.network.antennas) != ports:
+                raise ValueError(f"network.antennas = {antennas}, but the panel has {ports} ports; remove that key")
         return self
+
+    def _network_default(self, name: str, value: Any) -> None:
+        """One that follows another section. The key stays unset, so that it follows later changes too."""
+        if name not in self.network.model_fields_set:
+            self.__dict__["network"] = self.network.model_copy()
+            self.network.__dict__[name] = value
 
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str] | None

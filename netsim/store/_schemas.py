@@ -70,6 +70,7 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "mcs": _INT,
         "block_error": _BOOL,
         "parts": _INT,
+        "layer": _INT,
     },
     "clusters": {"user": _INT, "bs": _INT, "streams": _INT, "x_m": _FLOAT, "y_m": _FLOAT},
     "messages": {

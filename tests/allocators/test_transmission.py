@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from netsim.allocators._kernels._sinr import stream_sinr
+from netsim.allocators._reception import other_cells_w
 from netsim.allocators._transmission import NO_BS, Transmission, joined
-from netsim.network._air import other_cells_w
 
 BANDS, CELLS, USERS, ANTENNAS = 3, 4, 6, 2
 SERVING = np.arange(USERS) % CELLS
@@ -19,7 +19,7 @@ def streams(rng):
     bs = (SERVING[user, None] + np.arange(3) * rng.choice([1, -1], (user.size, 1))) % CELLS
     bs[np.arange(3) >= rng.integers(1, 4, (user.size, 1))] = NO_BS
     beams = gaussian(rng, user.size, 3, ANTENNAS) * (bs != NO_BS)[..., None]
-    return Transmission(band, user, bs, beams, rng.random(user.size))
+    return Transmission.of(band, user, bs, beams)._replace(expected_sinr=rng.random(user.size))
 
 
 def parts(sent, stream):
@@ -59,7 +59,7 @@ def test_the_interference_that_users_measure_equals_a_plain_loop_over_parts():
     for stream, user in np.ndindex(sent.user.size, USERS):
         band, others = sent.band[stream], [(bs, beam) for bs, beam in parts(sent, stream) if bs != SERVING[user]]
         expected_w[band, user] += abs(sum(np.vdot(channels[band, bs, user], beam) for bs, beam in others)) ** 2
-    np.testing.assert_allclose(other_cells_w(sent, channels, SERVING), expected_w, rtol=1e-12)
+    np.testing.assert_allclose(other_cells_w(sent, channels[:, :, :, None], SERVING)[..., 0, 0], expected_w, rtol=1e-12)
 
 
 @pytest.mark.parametrize("senders", [[0, 1, 2, 3], [3, 1], [2]])
@@ -71,7 +71,7 @@ def test_shares_join_into_the_parts_that_were_sent(senders):
 
 
 def test_parts_of_different_decisions_do_not_add_as_amplitudes():
-    sent = Transmission(np.array([0]), np.array([0]), np.array([[0, 1]]), np.ones((1, 2, 1), complex), np.zeros(1))
+    sent = Transmission.of(np.array([0]), np.array([0]), np.array([[0, 1]]), np.ones((1, 2, 1), complex))
     shares, channels, noise_w = sent.shares(2), np.ones((1, 2, 1, 1), complex), np.ones((1, 1))
     assert stream_sinr(joined(shares, [5, 5]), channels, noise_w).tolist() == [4]
     assert stream_sinr(joined(shares, [5, 4]), channels, noise_w).tolist() == [0.5, 0.5]

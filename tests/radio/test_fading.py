@@ -155,7 +155,7 @@ def test_a_slot_is_read_only_and_never_rewritten(settings):
     copy = first.copy()
     assert not any(np.shares_memory(first, channel.at(slot)) for slot in range(1, 60))
     np.testing.assert_array_equal(first, copy)
-    assert (first.shape, first.dtype) == ((3, 7, 14, 8), np.complex128)
+    assert (first.shape, first.dtype) == ((3, 7, 14, 1, 8), np.complex128)
     assert first.flags.c_contiguous
     assert not first.flags.writeable
 

@@ -7,11 +7,11 @@ from netsim.radio._csi_error import Report
 from netsim.radio._wiener import TAPS, WienerPredictor
 
 DOPPLER = 30 / 3.6 * 2e9 / 299_792_458 * 1e-3  # cycles a slot at 30 km/h
-SLOTS, SHAPE = 160, (1, 4, 50, 4)
+SLOTS, SHAPE = 160, (1, 4, 50, 1, 4)
 
 
 def gaussian_process(correlation):
-    """[slot, band, bs, user, antenna], by the square root of the covariance matrix."""
+    """[slot, band, bs, user, rx, antenna], by the square root of the covariance matrix."""
     values, vectors = np.linalg.eigh(correlation(np.subtract.outer(range(SLOTS), range(SLOTS))))
     white = np.random.default_rng(0).standard_normal((SLOTS, np.prod(SHAPE), 2)) @ [1, 1j] / 2**0.5
     return (vectors * np.sqrt(np.maximum(values, 0)) @ white).reshape(SLOTS, *SHAPE)

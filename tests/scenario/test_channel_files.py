@@ -50,7 +50,7 @@ def replayed(scenario, drop=0, inputs=None):
     inputs = inputs or checked_inputs(scenario)
     deployment = build_deployment(scenario, inputs, drop)
     channel = build_channel(scenario, inputs, deployment, drop)
-    return np.array([channel.at(slot) for slot in range(scenario.slots)]), deployment
+    return np.array([channel.at(slot)[..., 0, :] for slot in range(scenario.slots)]), deployment
 
 
 @pytest.mark.parametrize("name", ["h.npy", "h.npz", "h.mat"])
@@ -286,7 +286,7 @@ def test_a_cluster_is_sent_each_added_gain(tmp_path):
 def test_spare_axes_are_dropped(tmp_path, name, stored, meant):
     values = H.ravel()[: np.prod(meant)]
     trace = _trace.read_trace(str(saved(tmp_path / name, values.reshape(stored))), None, tuple(AXES[3:]), None)
-    np.testing.assert_array_equal(trace.slots_of(0)[0, 0], values.reshape(meant))
+    np.testing.assert_array_equal(trace.slots_of(0)[0, 0, ..., 0, :], values.reshape(meant))
 
 
 def test_spare_axes_are_not_guessed(tmp_path):

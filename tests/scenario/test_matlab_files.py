@@ -28,7 +28,7 @@ def path(tmp_path, monkeypatch):
 
 
 def read(path, variable=None, axes=AXES):
-    return read_trace(str(path), variable, axes, None).slots_of(0)[0, 0]
+    return read_trace(str(path), variable, axes, None).slots_of(0)[0, 0, ..., 0, :]
 
 
 def with_cell(content):

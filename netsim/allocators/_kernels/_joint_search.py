@@ -83,7 +83,8 @@ class JointSearch:
         scale = np.sqrt(offers.weight[offer] * power / mse)[:, None] * (bs != NO_BS)
         beams = np.nan_to_num(self._filters[at], posinf=0, neginf=0).reshape(*bs.shape, self._channels.shape[3])
         own_first = np.arange(user.size)[:, None], np.argsort(bs != self._problem.serving[user, None], kind="stable")
-        return Transmission(at[0], user, bs[own_first], (beams * scale[..., None])[own_first], 1 / mse - 1), power
+        found = Transmission.of(at[0], user, bs[own_first], (beams * scale[..., None])[own_first])
+        return found._replace(expected_sinr=1 / mse - 1), power
 
     def _first_price(self) -> np.ndarray:
         """[band, bs]: what power would be worth to each BS's best users if they did not interfere."""

@@ -85,4 +85,4 @@ def _zero_forcing(
         load = np.bincount(bs.ravel() % cells, (share * power[:, None]).ravel(), cells)[bs] * sends
         power /= np.vecdot(share, load) if step < _BALANCING_STEPS else load.max(axis=1, initial=0)
     beams = beams * np.sqrt(power[:, None] * problem.power_w[bs] * sends)[..., None]
-    return expecting(problem, Transmission(np.full(user.size, band), user, bs, beams, np.zeros(user.size)))
+    return expecting(problem, Transmission.of(np.full(user.size, band), user, bs, beams))

@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim._errors import InputError
 
-AXES = ("drop", "slot", "band", "bs", "user", "antenna")
+AXES = ("drop", "slot", "band", "bs", "user", "rx", "antenna")
 
 
 def arrange(path: str, array: np.ndarray, axes: tuple[str, ...], *, trimmed: bool) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""`channel.file`: channels to replay, checked and put in the order [drop, slot, band, bs, user, antenna]."""
+"""`channel.file`: channels to replay, checked and put in the order [drop, slot, band, bs, user, rx, antenna]."""
 
 import math
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class Trace:
         return 10 ** (self.gain_db / 20)
 
     def slots_of(self, drop: int) -> np.ndarray:
-        """[slot, band, bs, user, antenna] as stored, so without `amplitude`. Each call maps a .npy file anew."""
+        """[slot, band, bs, user, rx, antenna] as stored, so without `amplitude`. Each call maps a .npy file anew."""
         if self.held is not None:
             return self.held
         if stamp(self.path) != self.stamp:
@@ -56,10 +56,10 @@ class Trace:
         step = max(1, _PIECE_BYTES * slots.shape[axis] // slots.nbytes)
         power = np.zeros(slots.shape[2:4])
         for start in range(0, slots.shape[axis], step):
-            index = tuple(slice(start, start + step) if at == axis else slice(None) for at in range(5))
+            index = tuple(slice(start, start + step) if at == axis else slice(None) for at in range(6))
             piece = self.slots_of(drop)[index]
             for part in (piece.real, piece.imag) if piece.dtype.kind == "c" else (piece,):
-                power[index[2:4]] += np.einsum("sfbua,sfbua->bu", part, part, dtype=float, casting="same_kind")
+                power[index[2:4]] += np.einsum("sfbura,sfbura->bu", part, part, dtype=float, casting="same_kind")
         return power * (power.size / slots.size * self.amplitude**2)
 
     def portable(self, drop: int, slots: int) -> Self:
@@ -136,9 +136,9 @@ def _with_gain(trace: Trace) -> str:
 
 def _bad_value(trace: Trace, drop: int, bs: int, user: int) -> str:
     link = trace.slots_of(drop)[:, :, bs, user]
-    slot, band, antenna = np.unravel_index(np.argmax(abs(link)), link.shape)  # argmax stops at a NaN
-    index = dict(zip(AXES, (drop, slot, band, bs, user, antenna), strict=True))
-    value = link[slot, band, antenna]
+    slot, band, rx, antenna = np.unravel_index(np.argmax(abs(link)), link.shape)  # argmax stops at a NaN
+    index = dict(zip(AXES, (drop, slot, band, bs, user, rx, antenna), strict=True))
+    value = link[slot, band, rx, antenna]
     found = "a NaN" if np.isnan(value) else "an infinite value" if np.isinf(value) else f"the value {value:.3g}"
     return (
         f"{trace.path} has {found} at [{', '.join(f'{axis} {index[axis]}' for axis in trace.axes)}], counted from 0;"
