@@ -14,6 +14,8 @@ from netsim.allocators._transmission import NO_BS, Transmission
 if TYPE_CHECKING:
     from netsim.allocators._problem import Problem
 
+_ROUNDING = 1e-14  # of a covariance's trace: weaker noise would leave it no inverse
+
 
 def coherence(site_of_bs: np.ndarray, phase_error_deg: float, bs: np.ndarray) -> np.ndarray:
     """[..., part, part] for `bs` [..., part]. It is 0 for unused parts."""
@@ -23,7 +25,7 @@ def coherence(site_of_bs: np.ndarray, phase_error_deg: float, bs: np.ndarray) ->
 
 
 class Coupling(Seating):
-    """A listener is a stream's user."""
+    """A listener is a stream's user, behind the unit-norm MMSE combiner that it has for that stream in `sent`."""
 
     def __init__(self, problem: "Problem", sent: Transmission) -> None:
         super().__init__(sent, *problem.channels.shape[:2])
@@ -31,11 +33,21 @@ class Coupling(Seating):
         self.weights = self.padded(problem.weights[sent.user])
         self.noise_w = np.take_along_axis(problem.noise_w, self.user, axis=1)
         self.error_variance = problem.error_variance[:, self.user].swapaxes(0, 1)  # [band, bs, listener]
-        self.channels = self.of_listeners(problem.channels)
+        channels = np.stack([each[:, users] for each, users in zip(problem.mimo_channels, self.user, strict=True)])
+        if channels.shape[3] > 1:
+            channels = self._combiners(problem.mimo_channels, self.padded(sent.beams))[:, None, :, None] @ channels
+        self.channels = channels[:, :, :, 0]  # [band, bs, listener, antenna]
 
-    def of_listeners(self, channels: np.ndarray) -> np.ndarray:
-        """From [band, bs, user, ...] to [band, bs, listener, ...]."""
-        return np.stack([each[:, users] for each, users in zip(channels, self.user, strict=True)])
+    def _combiners(self, channels: np.ndarray, beams: np.ndarray) -> np.ndarray:
+        """[band, listener, rx], for the sites' mean phases."""
+        (bands, cells, users, rx, antennas), (band, stream) = channels.shape, np.indices(self.user.shape)
+        heard = self.amplitudes(beams, channels.reshape(bands, cells, users * rx, antennas)).sum(axis=2)
+        heard = heard.reshape(bands, -1, users, rx).transpose(0, 2, 3, 1)
+        covariance = (heard @ heard.conj().mT)[band, self.user]
+        white_w = self.noise_w + self.leak_w(beams) + _ROUNDING * np.linalg.trace(covariance).real
+        covariance += white_w[..., None, None] * np.eye(rx)
+        combiners = np.linalg.solve(covariance, heard[band, self.user, :, stream, None])[..., 0]
+        return combiners / np.maximum(np.linalg.norm(combiners, axis=2, keepdims=True), 1e-300)
 
     def amplitudes(self, beams: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """hᴴv [band, stream, part, listener]."""

@@ -28,7 +28,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
         raise InvalidDecision(f"allocate must return a netsim.Allocation, found {type(allocation).__name__}.")
     _check_history(allocation.objective_history)
     _check_metrics(allocation.metrics)
-    sent = expecting(problem, _transmission(problem, allocation))
+    sent = expecting(problem, transmission(problem, allocation))
     power_w = sent.power_w
     dying = (power_w <= DYING_POWER * problem.power_w[sent.bs]).all(axis=1) & (sent.expected_sinr < DYING_SINR)
     if np.count_nonzero(dying):
@@ -51,7 +51,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     return sent
 
 
-def _transmission(problem: Problem, allocation: Allocation) -> Transmission:
+def transmission(problem: Problem, allocation: Allocation) -> Transmission:
     if allocation.streams is None:
         return Transmission.of_beams(_well_formed(problem, allocation.beams), problem.serving)
     bands, _, _, antennas = problem.channels.shape

@@ -52,7 +52,7 @@ def test_the_stream_limit_can_be_relaxed():
 def test_dying_beams_are_zeroed_before_the_checks_and_the_sinr():
     allocation = powers([0, 1, 1e-6, 1e-6])
     sent = vet(PROBLEM, allocation, False)
-    assert [field.tolist() for field in sent] == [[0], [1], [[1]], [[[1]]], [1]]
+    assert [field.tolist() for field in sent] == [[0], [1], [[1]], [[[1]]], [1], [0]]
     assert allocation.beams[0, 2, 0] == 1e-3
     assert sent.beams.dtype == np.complex128
 

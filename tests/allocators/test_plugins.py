@@ -81,7 +81,7 @@ def test_the_example_installs_with_pip_and_runs(site, tmp_path):
 
 def test_the_built_ins_are_registered_like_any_plug_in():
     entries = {entry.name: entry for entry in installed() if entry.package == "netsim-cran"}
-    assert sorted(entries) == sorted([*BUILT_IN, "fp-joint", "joint-rzf"])
+    assert sorted(entries) == sorted([*BUILT_IN, "fp-joint", "joint-rzf", "greedy-rzf"])
     assert all(entry.summary and not entry.error for entry in entries.values())
     expected = {"iterations": 15, "tolerance": 0, "start": "best", "initial_beams": "matched"}
     assert entries["fp-hungarian"].options == expected

@@ -9,6 +9,7 @@ from netsim.allocators._kernels._beam_step import update_beams
 from netsim.allocators._kernels._cells import arrange
 from netsim.allocators._kernels._scratch import scratch_of
 from netsim.allocators._kernels._streams import objective, start_streams, user_beams
+from netsim.allocators._modes import in_layers
 from netsim.allocators._options import choice
 from netsim.allocators._problem import Problem
 from netsim.allocators._schemes._iterative import Iterative
@@ -21,6 +22,9 @@ class FpHungarian(Iterative):
     interference, at equal power, on `initial_beams` that are `"matched"` or `"random"`.
     """
 
+    uses_streams = True
+    _ignores_clusters = True
+
     def __init__(
         self, *, iterations: int = 15, tolerance: float = 0.0, start: str = "best", initial_beams: str = "matched"
     ) -> None:
@@ -29,6 +33,9 @@ class FpHungarian(Iterative):
         self.initial_beams = choice("initial_beams", initial_beams, "matched", "random")
 
     def allocate(self, problem: Problem) -> Allocation:
+        return in_layers(problem, self._solve)
+
+    def _solve(self, problem: Problem) -> Allocation:
         cells, antennas = arrange(problem), problem.channels.shape[3]
         alone = cells.weights * np.log1p(cells.strength / antennas)
         rng = problem.rng if self.initial_beams == "random" else None

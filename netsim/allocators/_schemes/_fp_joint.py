@@ -2,8 +2,10 @@
 
 from functools import partial
 
+from netsim.allocators._decision import transmission
 from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._joint_search import JointSearch
+from netsim.allocators._modes import Modes
 from netsim.allocators._problem import Problem, expecting
 from netsim.allocators._schemes._fp_plus import FpPlus
 from netsim.allocators._schemes._iterative import Iterative
@@ -24,12 +26,13 @@ class FpJoint(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         value = partial(objective, problem)
-        best = expecting(problem, Transmission.of_beams(self._alone.allocate(problem).beams, problem.serving))
+        best = expecting(problem, transmission(problem, self._alone.allocate(problem)))
         history = [value(best)]
         if _may_cooperate(problem):
-            search = JointSearch(problem, best)
+            modes = Modes(problem, jointly=True)
+            search = JointSearch(modes.posed, best._replace(user=best.user * problem.max_layers))
             while not self.finished(history):
-                found = _fitted(problem, within_power(problem, search.step()))
+                found = _fitted(problem, within_power(problem, modes.as_layers(search.step())))
                 refined = _fitted(problem, update_beams(problem, found))  # Γ, Y and V
                 best = max(best, found, refined, key=value)
                 history.append(value(best))

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from netsim.allocators._interface import Allocation
+from netsim.allocators._modes import Modes, senders
 from netsim.allocators._problem import Problem, expecting
 from netsim.allocators._schemes._joint_beams import objective
 from netsim.allocators._streams import streams_of
@@ -23,12 +24,14 @@ class JointRzf:
     uses_streams = True
 
     def allocate(self, problem: Problem) -> Allocation:
-        bands = []
+        modes, bands = Modes(problem, jointly=True), []
+        posed = modes.posed
         for band in range(len(problem.channels)):
-            channels, member = _over_unwanted(problem, band)
-            order = _greedy_order(channels, member, problem.weights)
+            channels, member = _over_unwanted(posed, band)
+            order = _greedy_order(channels, member, posed.weights)
             counts = np.unique(np.ceil(np.linspace(0, order.size, _TRIALS + 1)[1:]).astype(int))
-            trials = (_zero_forcing(problem, band, channels, member, np.sort(order[:count])) for count in counts)
+            trials = (_zero_forcing(posed, band, channels, member, np.sort(order[:count])) for count in counts)
+            trials = (expecting(problem, modes.as_layers(trial)) for trial in trials)
             bands.append(max(trials, key=partial(objective, problem)))
         sent = Transmission(*map(np.concatenate, zip(*bands, strict=True)))
         return Allocation(streams=streams_of(sent, problem.clusters))
@@ -36,10 +39,7 @@ class JointRzf:
 
 def _over_unwanted(problem: Problem, band: int) -> tuple[np.ndarray, np.ndarray]:
     """Channels [user, bs, antenna] at each BS's power, over what no cluster can null; and the clusters [user, bs]."""
-    cells, antennas = problem.power_w.size, problem.channels.shape[3]
-    member = (problem.clusters[..., None] == np.arange(cells)).any(axis=1)
-    if problem.sharing_mbps is not None:
-        member &= (problem.sharing_mbps > 0) | (problem.serving[:, None] == np.arange(cells))
+    member, antennas = senders(problem, jointly=True), problem.channels.shape[3]
     channels = problem.channels[band].swapaxes(0, 1) * np.sqrt(problem.power_w)[:, None]
     outside_w = (np.vecdot(channels, channels).real * ~member).sum(axis=1) / antennas
     unwanted_w = problem.noise_w[band] + outside_w + problem.power_w @ problem.error_variance
@@ -85,4 +85,4 @@ def _zero_forcing(
         load = np.bincount(bs.ravel() % cells, (share * power[:, None]).ravel(), cells)[bs] * sends
         power /= np.vecdot(share, load) if step < _BALANCING_STEPS else load.max(axis=1, initial=0)
     beams = beams * np.sqrt(power[:, None] * problem.power_w[bs] * sends)[..., None]
-    return expecting(problem, Transmission.of(np.full(user.size, band), user, bs, beams))
+    return Transmission.of(np.full(user.size, band), user, bs, beams)
