@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_streams: b
 
 def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_streams: bool) -> dict[str, str]:
     """Dotted key -> why it has no effect."""
-    network, cloud = scenario.network, scenario.cloud
+    network, channel, cloud = scenario.network, scenario.channel, scenario.cloud
+    indoors = inputs.models.path_loss.indoor_share()
     size, sites, users = inputs.size, inputs.sites, inputs.users
     replayed, omnidirectional = bool(inputs.trace), np.isnan(inputs.layout.azimuth_deg).all()
     radio = ("path_loss", "fading", "bs_height_m", *_SECTOR_ANTENNA, *_fields_of("path_loss"), *_fields_of("fading"))
@@ -47,6 +49,7 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
         (replayed, radio, "channel.file gives the channels"),
         (not needs_positions(scenario), (*_GRID, *_DROPPING, "min_distance_m"), "channel.file gives the channels"),
         (not replayed, ("file_axes", "file_variable", "file_gain_db"), "there is no channel.file"),
+        (replayed, ("row_spacing", "column_spacing"), "channel.file gives the channels"),
         (not sites, ("sites_columns", "sites_where"), "there is no network.sites_file"),
         (not users, ("users_columns", "users_where"), "there is no network.users_file"),
         (not inputs.lists, ("crs", "crop"), "there is no network.sites_file or network.users_file"),
@@ -63,10 +66,22 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
         (sites and not np.isnan(sites.column("tx_power_dbm")).any(), ("tx_power_dbm",), f"{gives} power"),
         (sites and not np.isnan(sites.column("height_m")).any(), ("bs_height_m",), f"{gives} height"),
         (omnidirectional, _SECTOR_ANTENNA, no_sectors),
+        *_panel_rules(scenario, omnidirectional, no_sectors),
         (sites and not np.isnan(sites.column("tilt_deg")).any(), ("tilt_deg",), f"{gives} tilt"),
-        (omnidirectional and flat, ("bs_height_m",), f"{no_sectors} and {_choice(scenario, 'path_loss')}"),
+        (
+            omnidirectional and flat and (scenario.panel.port_rows or 1) == 1,
+            ("bs_height_m",),
+            f"{no_sectors} and {_choice(scenario, 'path_loss')}",
+        ),
         *((True, (name,), reason) for name, reason in _unread_by_models(scenario, inputs.models).items()),
         (size.antennas == 1, ("antenna_correlation",), "network.antennas is 1"),
+        (indoors == 1, ("outdoor_speed_kmh",), "channel.indoor_fraction is 1"),
+        (
+            not indoors and channel.outdoor_speed_kmh is not None,
+            ("speed_kmh",),
+            "all users move at channel.outdoor_speed_kmh",
+        ),
+        ((channel.strongest_links or 0) >= size.cells, ("strongest_links",), f"there are only {size.cells} BSs"),
         (size.bands == 1, ("power_constraint",), "radio.bands is 1"),
         ((scenario.csi.strongest_cells or 0) >= size.cells, ("strongest_cells",), f"there are only {size.cells} BSs"),
         (scenario.backhaul.capacity_mbps is None, ("queue_ms",), "backhaul.capacity_mbps is not set"),
@@ -74,6 +89,22 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
     ]
     reasons = {name: reason for applies, names, reason in reversed(rules) if applies for name in names}
     return {key: reasons[name] for name, key in KEY_OF_FIELD.items() if name in reasons}
+
+
+def _panel_rules(scenario: Scenario, omnidirectional: bool, no_sectors: str) -> list[tuple[Any, tuple[str, ...], str]]:
+    panel = scenario.panel
+    return [
+        (panel.ports, ("column_elements",), "[panel] gives the elements"),
+        (panel.rows == 1, ("row_spacing",), "panel.rows is 1"),
+        (panel.columns == 1, ("column_spacing",), "panel.columns is 1"),
+        (
+            panel.ports and panel.rows == panel.port_rows,
+            ("tilt_deg",),
+            "each port has only one row of elements to steer",
+        ),
+        (omnidirectional and panel.port_rows == 1, ("rows", "row_spacing"), no_sectors),
+        (omnidirectional and panel.port_columns == 1, ("columns", "column_spacing"), no_sectors),
+    ]
 
 
 def _unread_by_models(scenario: Scenario, models: Models) -> dict[str, str]:
@@ -89,7 +120,7 @@ def _unread_by_models(scenario: Scenario, models: Models) -> dict[str, str]:
 
 
 def _fields_of(kind: str) -> set[str]:
-    return set().union(*map(field_names, CHOICES[kind][1].values()))
+    return set().union(*map(field_names, CHOICES[kind][1].values())) - {"strongest_links"}  # it acts with any
 
 
 def _choice(scenario: Scenario, kind: str) -> str:

@@ -6,11 +6,13 @@ from functools import partial
 import numpy as np
 
 from netsim._random import random_stream
+from netsim.assembly._choose_models import filled
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import outline_of
+from netsim.radio._antenna import Panel
 from netsim.radio._channel import Channel, Replayed, completed
 from netsim.radio._deployment import Deployment, deploy
-from netsim.radio._gain import draw_gain
+from netsim.radio._gain import draw_propagation
 from netsim.radio._placement import PLACEMENTS, drop_in_square, in_square
 from netsim.scenario._settings import Scenario
 
@@ -27,18 +29,22 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
         user_xy_m = drop_in_square(stream("users"), layout, inputs.square_m, inputs.size.users, network.min_distance_m)
     geometry = layout.geometry(user_xy_m)
     if inputs.trace:
-        gain = inputs.trace.mean_gain(drop)
+        gain, propagation, mixed_speeds = inputs.trace.mean_gain(drop), None, False
     else:
-        gain = draw_gain(
+        propagation = draw_propagation(
             inputs.models.path_loss,
             layout,
             geometry,
+            user_xy_m,
             inputs.users.column("height_m") if inputs.users else np.full(inputs.size.users, np.nan),
             stream,
             min_distance_m=network.min_distance_m,
-            column_elements=network.column_elements,
+            panel=panel_of(scenario),
+            user_antennas=inputs.size.rx,
         )
-    return deploy(
+        gain = inputs.models.fading.gain(propagation, stream)
+        mixed_speeds = bool(np.ptp(inputs.models.fading.speeds_kmh(propagation.loss.indoor)))
+    deployment = deploy(
         layout,
         geometry,
         gain,
@@ -50,6 +56,16 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
         bandwidth_mhz=scenario.radio.bandwidth_mhz,
         subbands=inputs.size.subbands,
         strongest_links=scenario.channel.strongest_links,
+    )
+    return replace(deployment, drawn=propagation, mixed_speeds=mixed_speeds)
+
+
+def panel_of(scenario: Scenario) -> Panel:
+    """Without a `[panel]`, a line of ports that each feed a column."""
+    if scenario.panel.ports:
+        return filled(Panel, scenario)
+    return Panel(
+        rows=scenario.network.column_elements, columns=scenario.network.antennas, port_columns=scenario.network.antennas
     )
 
 

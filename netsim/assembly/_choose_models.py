@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 from netsim.network._link_adaptation import LINK_ADAPTATION, LinkAdaptation
 from netsim.network._objectives import OBJECTIVES, Objective
 from netsim.network._traffic import TRAFFIC, Traffic
-from netsim.radio._fading import FADING, Fading
+from netsim.radio._channel import Fading
+from netsim.radio._fading import FADING
 from netsim.radio._gain import PathLoss
 from netsim.radio._path_loss import PATH_LOSS
 from netsim.radio._prediction import PREDICTION, Prediction

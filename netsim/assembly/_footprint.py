@@ -27,7 +27,7 @@ def joint_bytes(size: Size, parts: int) -> float:
 
 def radio_bytes(size: Size) -> float:
     """Of a drop's deployment and of one slot's channel being handed out, apart from its fading model's own."""
-    return size.cells * size.users * max(160, 16 + 48 * size.bands * size.antennas)
+    return size.cells * size.users * max(160, 64 + 48 * size.bands * size.antennas)
 
 
 def network_bytes(scenario: Scenario, inputs: Inputs) -> float:

@@ -31,6 +31,7 @@ def checked_inputs(scenario: Scenario) -> Inputs:
     except InputError:  # rows a few metres apart were not meant as sites of their own, then
         inputs = load_inputs(scenario, merges_near=True)
         _check_room(scenario, inputs)
+    _check_fading(scenario, inputs)
     for check in (_check_square, _check_trace, _check_backhaul, _check_clusters, _check_layers, _check_size):
         check(scenario, inputs)
     return inputs
@@ -70,6 +71,14 @@ def _check_clusters(scenario: Scenario, inputs: Inputs) -> None:
             raise InputError(
                 f"{key} = {count} should be at most {limit} = {most}, since a BS cannot aim at a user {reason}"
             )
+
+
+def _check_fading(scenario: Scenario, inputs: Inputs) -> None:
+    if not inputs.trace and inputs.models.fading.needs_environment and not inputs.models.path_loss.environment:
+        raise InputError(
+            f'channel.fading = "{scenario.channel.fading}" has no tables for channel.path_loss ='
+            f' "{scenario.channel.path_loss}"; set channel.path_loss to "uma", "umi" or "rma"'
+        )
 
 
 def _check_layers(scenario: Scenario, inputs: Inputs) -> None:

@@ -1,6 +1,75 @@
-"""The BS antenna: a horizontal line of ports. On a sector, each port feeds a column of TR 38.901 elements."""
+"""The BS antenna: an upright panel of TR 38.901 elements, whose ports feed equal sub-arrays."""
+
+from dataclasses import dataclass
 
 import numpy as np
+
+from netsim.radio._layout import off_boresight_deg
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel:
+    """Rows count upwards, and columns to the left of the boresight. Spacings are in wavelengths.
+
+    Port = (polarisation × port_rows + row) × port_columns + column. On a sector, a sub-array has unit-norm weights
+    steered to the tilt. On an omnidirectional BS, every port has 0 dBi.
+    """
+
+    rows: int
+    columns: int
+    polarizations: int = 1
+    port_rows: int = 1
+    port_columns: int
+    row_spacing: float = 0.5
+    column_spacing: float = 0.5
+
+    def port_gain(
+        self, path_gain: np.ndarray, turn_deg: np.ndarray, below_deg: np.ndarray, tilt_deg: np.ndarray
+    ) -> np.ndarray:
+        """`path_gain` times a sector port's, for a user `turn_deg` off the boresight and `below_deg` the horizon."""
+        gain = path_gain * 10 ** (element_gain_db(turn_deg, below_deg) / 10)
+        down = np.sin(np.radians(below_deg)) - np.sin(np.radians(tilt_deg))
+        across = np.cos(np.radians(below_deg)) * np.sin(np.radians(turn_deg))
+        gain *= _line_gain(2 * np.pi * self.row_spacing * down, self.rows // self.port_rows)
+        return gain * _line_gain(2 * np.pi * self.column_spacing * across, self.columns // self.port_columns)
+
+    def steering(self, turn_deg: np.ndarray, below_deg: np.ndarray) -> np.ndarray:
+        """The direct path's channel [..., port] where fading has no polarisation: both see the same."""
+        rows = np.tile(steering_vectors(below_deg, self.port_rows, self._row_pitch), self.polarizations)
+        columns = steering_vectors(turn_deg, self.port_columns, self._column_pitch)
+        return (rows[..., None] * columns[..., None, :]).reshape(*turn_deg.shape, -1)
+
+    def field(self, bearing_deg: np.ndarray, zenith_deg: np.ndarray, azimuth_deg: float, tilt_deg: float) -> np.ndarray:
+        """A port's real amplitude towards each ray, seen from the middle of its sub-array."""
+        if np.isnan(azimuth_deg):
+            return np.ones_like(zenith_deg)
+        turn_deg, down, across = _seen_from(azimuth_deg, bearing_deg, zenith_deg)
+        field = np.exp(element_gain_db(turn_deg, zenith_deg - 90) * float(np.log(10) / 20))
+        field *= _line_field(
+            self.row_spacing * (down - float(np.sin(np.radians(tilt_deg)))), self.rows // self.port_rows
+        )
+        return field * _line_field(self.column_spacing * across, self.columns // self.port_columns)
+
+    def response(
+        self, bearing_deg: np.ndarray, zenith_deg: np.ndarray, azimuth_deg: float, tilt_deg: float
+    ) -> np.ndarray:
+        """The channel [user, port of one polarisation, ...] of rays [user, ...], as complex64."""
+        _, down, across = _seen_from(azimuth_deg, bearing_deg, zenith_deg)
+        ports = np.empty((self.port_rows, self.port_columns, *down.shape), np.complex64)
+        ports[0, 0] = self.field(bearing_deg, zenith_deg, azimuth_deg, tilt_deg)
+        for line, cycles in ((ports[0], self._column_pitch * across), (ports, self._row_pitch * down)):
+            step = phasor(cycles) if len(line) > 1 else 1
+            for index in range(1, len(line)):
+                np.multiply(line[index - 1], step, out=line[index])
+        return ports.reshape(-1, *down.shape).swapaxes(0, 1)
+
+    @property
+    def _row_pitch(self) -> float:
+        return self.row_spacing * (self.rows // self.port_rows)
+
+    @property
+    def _column_pitch(self) -> float:
+        return self.column_spacing * (self.columns // self.port_columns)
 
 
 def element_gain_db(off_boresight_deg: np.ndarray, below_horizon_deg: np.ndarray) -> np.ndarray:
@@ -8,12 +77,34 @@ def element_gain_db(off_boresight_deg: np.ndarray, below_horizon_deg: np.ndarray
     return 8 - np.minimum(12 * (off_boresight_deg / 65) ** 2 + 12 * (below_horizon_deg / 65) ** 2, 30)
 
 
-def column_gain(below_horizon_deg: np.ndarray, tilt_deg: np.ndarray | float, elements: int) -> np.ndarray:
-    """Linear gain of a half-wavelength column with unit-norm weights: `elements` in the direction of the tilt."""
-    phase = np.pi * (np.sin(np.radians(below_horizon_deg)) - np.sin(np.radians(tilt_deg)))
+def steering_vectors(off_boresight_deg: np.ndarray, antennas: int, spacing: float = 0.5) -> np.ndarray:
+    """A line's channel [..., antenna]: at half a wavelength, exp(jπ m sin φ) for φ clockwise from the boresight."""
+    return np.exp(2j * np.pi * spacing * np.sin(np.radians(off_boresight_deg))[..., None] * np.arange(antennas))
+
+
+def phasor(cycles: np.ndarray) -> np.ndarray:
+    """exp(j 2π cycles) as complex64, ten times as fast as `exp`."""
+    angle, values = (2 * np.pi * cycles).astype(np.float32, copy=False), np.empty(cycles.shape, np.complex64)
+    values.real, values.imag = np.cos(angle), np.sin(angle)
+    return values
+
+
+def _seen_from(azimuth_deg: float, bearing_deg: np.ndarray, zenith_deg: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each ray's angle off the boresight, and how far its unit vector points down and to the right."""
+    turn_deg = bearing_deg + float(off_boresight_deg(np.zeros(()), np.array(azimuth_deg)))
+    turn_deg -= 360 * np.rint(turn_deg / 360)
+    zenith = zenith_deg * (np.pi / 180)
+    return turn_deg, -np.cos(zenith), np.sin(zenith) * np.sin(turn_deg * (np.pi / 180))
+
+
+def _line_gain(phase: np.ndarray, elements: int) -> np.ndarray:
+    """Of a line with unit-norm weights, whose elements are each `phase` ahead of the last."""
     return abs(np.polyval(np.ones(elements), np.exp(1j * phase))) ** 2 / elements
 
 
-def steering_vectors(off_boresight_deg: np.ndarray, antennas: int) -> np.ndarray:
-    """The direct path's channel [..., antenna], exp(jπ m sin φ) for a user φ clockwise from the boresight."""
-    return np.exp(1j * np.pi * np.sin(np.radians(off_boresight_deg))[..., None] * np.arange(antennas))
+def _line_field(cycles: np.ndarray, elements: int) -> np.ndarray | float:
+    """Its signed root, sin(nπc) / sin(πc) / √n, by Chebyshev's recurrence, which never divides by 0."""
+    twice_cosine, before, field = 2 * np.cos(np.pi * cycles), 0.0, elements**-0.5
+    for _ in range(elements - 1):
+        before, field = field, twice_cosine * field - before
+    return field

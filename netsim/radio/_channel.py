@@ -1,11 +1,16 @@
 """The true channel of each slot, and the pieces from which the fading models and a replayed file build it."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from netsim.radio._rayleigh import IidFading, JakesFading
+from netsim._model import Model, Outline
+from netsim._random import RandomStreams
+from netsim.radio._antenna import Panel
+from netsim.radio._deployment import Deployment
+from netsim.radio._gain import Propagation
+from netsim.radio._rayleigh import UnitFading
 
 _MAPPED_BYTES = 2**25
 
@@ -13,6 +18,20 @@ _MAPPED_BYTES = 2**25
 class Channel(Protocol):
     def at(self, slot: int) -> np.ndarray:
         """Read-only complex128 [band, bs, user, rx, antenna], never rewritten. Ask once for each slot, in order."""
+
+
+class Fading(Model, Protocol):
+    needs_environment: ClassVar[bool] = False  # the tables of a TR 38.901 path-loss model
+
+    def gain(self, propagation: Propagation, stream: RandomStreams) -> np.ndarray:
+        """Linear [bs, user]: the mean power of one port's channel."""
+        return propagation.direct_gain(stream)
+
+    def speeds_kmh(self, indoor: np.ndarray) -> np.ndarray:
+        """Of each user, as far as the fading shows it."""
+        return np.zeros(len(indoor))
+
+    def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel: ...
 
 
 def _read_only(channels: np.ndarray) -> np.ndarray:
@@ -66,7 +85,7 @@ def completed(channel: Channel, subbands: int, faded: np.ndarray | None) -> Chan
 
 
 class Scattered:
-    def __init__(self, fading: IidFading | JakesFading, amplitude: np.ndarray) -> None:
+    def __init__(self, fading: UnitFading, amplitude: np.ndarray) -> None:
         self._fading, self._shape = fading, amplitude.shape
         self._amplitude = np.repeat(amplitude, 2).astype(np.float32)  # for each real and each imaginary part
 
@@ -77,15 +96,19 @@ class Scattered:
 
 
 class Correlated:
-    """The exponential model, turned towards the user: E[h_m h_n*] = gain × ρ^|m - n| a_m a_n*."""
+    """The exponential model, turned towards the user: E[h_m h_n*] = gain × ρ^d a_m a_n*.
 
-    def __init__(self, channel: Channel, correlation: float, steering: np.ndarray) -> None:
+    d counts the rows and the columns between two ports. Polarisations are uncorrelated.
+    """
+
+    def __init__(self, channel: Channel, correlation: float, panel: Panel, steering: np.ndarray) -> None:
         self._channel, self._steering = channel, steering
-        # The Cholesky factor of ρ^|m - n|, in closed form so that it exists however near ρ is to 1.
-        port = np.arange(steering.shape[-1])
-        mixing = np.triu(correlation ** abs(port - port[:, None]))
-        mixing[1:] *= np.sqrt(1 - correlation**2)
-        self._mixing = mixing.astype(np.complex128)
+        self._mixing: np.ndarray = np.eye(panel.polarizations, dtype=np.complex128)
+        for port in (np.arange(panel.port_rows), np.arange(panel.port_columns)):
+            # The Cholesky factor of ρ^|m - n|, in closed form so that it exists however near ρ is to 1.
+            line = np.triu(correlation ** abs(port - port[:, None]))
+            line[1:] *= np.sqrt(1 - correlation**2)
+            self._mixing = np.kron(self._mixing, line)
 
     def at(self, slot: int) -> np.ndarray:
         independent = self._channel.at(slot)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.radio._antenna import steering_vectors
-from netsim.radio._layout import Geometry, Layout, off_boresight_deg
+from netsim.radio._gain import Propagation
+from netsim.radio._layout import Geometry, Layout
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
 
@@ -22,20 +22,21 @@ class Deployment:
     serving: np.ndarray  # [user]
     clusters: np.ndarray  # [user, part]: its own BS, then the strongest others that have a path; padded with -1
     gain: np.ndarray  # [bs, user], linear, for one port
-    bearing_deg: np.ndarray  # [bs, user], of the user as seen from the BS
     coupling_gain_db: np.ndarray  # [user]
     geometry_sinr_db: np.ndarray  # [user]
     faded: np.ndarray | None = None  # [bs, user]: the links that have a channel, if not all
     mixed_speeds: bool = False
+    drawn: Propagation | None = None  # None for a channel file
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def steering(self, antennas: int) -> np.ndarray:
-        """[bs, user, antenna]."""
-        return steering_vectors(off_boresight_deg(self.bearing_deg, self.layout.azimuth_deg[:, None]), antennas)
+    @property
+    def propagation(self) -> Propagation:
+        assert self.drawn, "a channel file has no fading model to ask for it"
+        return self.drawn
 
 
 def deploy(
@@ -52,7 +53,7 @@ def deploy(
     subbands: int,
     strongest_links: int | None,
 ) -> Deployment:
-    distance_m, bearing_deg, turn_deg = geometry
+    distance_m, _, turn_deg = geometry
     power_w = _watts(layout.power_dbm) / subbands
     noise_w = float(_watts(_THERMAL_NOISE_DBM_PER_HZ + noise_figure_db)) * bandwidth_mhz * 1e6 / subbands
     received_w = power_w[:, None] * gain
@@ -75,7 +76,6 @@ def deploy(
         serving=serving,
         clusters=_clusters(priority.T, cluster_size),
         gain=gain,
-        bearing_deg=bearing_deg,
         coupling_gain_db=decibels(gain.sum(axis=0, where=own)),
         geometry_sinr_db=decibels(sinr),
         faded=faded,

@@ -1,4 +1,4 @@
-"""Large-scale gain of every link for one port: a path-loss model, and the sector antenna."""
+"""What a drop knows of its links before any fading: a path-loss model's losses, the geometry and the antennas."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
@@ -7,7 +7,8 @@ import numpy as np
 
 from netsim._model import Model
 from netsim._random import RandomStreams
-from netsim.radio._antenna import column_gain, element_gain_db
+from netsim.radio._antenna import Panel
+from netsim.radio._clustered._tables import Environment
 from netsim.radio._layout import Geometry, Layout
 
 OUTDOOR_HEIGHT_M = 1.5
@@ -30,37 +31,85 @@ class Links:
         return self.site_of_bs.max() + 1, self.user_height_m.size
 
 
+@dataclass(frozen=True, kw_only=True)
+class Loss:
+    """The shadowing itself is left to the fading model, which may tie it to its own parameters."""
+
+    median_db: np.ndarray  # [bs, user], with walls and cars
+    shadowing_db: np.ndarray  # [bs, user]: its deviation
+    los: np.ndarray  # [bs, user]; for an indoor user, up to the building
+    indoor: np.ndarray  # [user]
+    user_height_m: np.ndarray  # [user]
+
+
 class PathLoss(Model, Protocol):
     mast_m: ClassVar[float] = 25.0  # where the scenario gives no height
     uses_heights: ClassVar[bool] = True
+    environment: ClassVar[type[Environment] | None] = None  # its tables for clustered fading
 
-    def draw(self, links: Links, stream: RandomStreams) -> tuple[np.ndarray, np.ndarray]:
-        """The loss in dB [bs, user], shadowing included, and every user's height."""
+    def draw(self, links: Links, stream: RandomStreams) -> Loss: ...
+
+    def indoor_share(self) -> float:
+        return 0.0
 
     def unsuited(self, user_height_m: np.ndarray) -> dict[str, np.ndarray]:
         """The users that it was not made for, as a mask for each reason."""
         return {}
 
 
-def draw_gain(
+@dataclass(frozen=True, kw_only=True)
+class Propagation:
+    layout: Layout
+    panel: Panel
+    user_antennas: int
+    user_xy_m: np.ndarray
+    geometry: Geometry
+    distance_m: np.ndarray  # [bs, user], along the ground and no less than the least allowed
+    loss: Loss
+    environment: type[Environment] | None
+
+    @property
+    def below_horizon_deg(self) -> np.ndarray:
+        """[bs, user]."""
+        return np.degrees(np.arctan2(self.layout.height_m[:, None] - self.loss.user_height_m, self.distance_m))
+
+    def direct_gain(self, stream: RandomStreams) -> np.ndarray:
+        """Of one port [bs, user], with its pattern towards the user, and shadowing that a site's sectors share."""
+        layout, loss = self.layout, self.loss
+        shadowing = stream("shadowing").standard_normal((len(layout.site_xy_m), len(loss.indoor)))[layout.site_of_bs]
+        gain = 10 ** (-(loss.median_db + loss.shadowing_db * shadowing) / 10)
+        sectors = ~np.isnan(layout.azimuth_deg)
+        angles_deg = self.geometry.off_boresight_deg, self.below_horizon_deg, layout.tilt_deg[:, None]
+        gain[sectors] = self.panel.port_gain(gain[sectors], *(angle[sectors] for angle in angles_deg))
+        return gain
+
+    def steering(self) -> np.ndarray:
+        """[bs, user, antenna]."""
+        return self.panel.steering(self.geometry.off_boresight_deg, self.below_horizon_deg)
+
+
+def draw_propagation(
     model: PathLoss,
     layout: Layout,
     geometry: Geometry,
+    user_xy_m: np.ndarray,
     user_height_m: np.ndarray,
     stream: RandomStreams,
     *,
     min_distance_m: float,
-    column_elements: int,
-) -> np.ndarray:
-    """Linear power gain [bs, user]."""
+    panel: Panel,
+    user_antennas: int,
+) -> Propagation:
     distance_m = np.maximum(geometry.distance_m, min_distance_m)  # only a users file can hold closer ones
     mast_m = layout.height_m[:, None]
     links = Links(distance_m=distance_m, bs_height_m=mast_m, user_height_m=user_height_m, site_of_bs=layout.site_of_bs)
-    loss_db, user_height_m = model.draw(links, stream)
-    gain = 10 ** (-loss_db / 10)
-
-    sectors = ~np.isnan(layout.azimuth_deg)
-    below_horizon_deg = np.degrees(np.arctan2(mast_m[sectors] - user_height_m, distance_m[sectors]))
-    gain[sectors] *= 10 ** (element_gain_db(geometry.off_boresight_deg[sectors], below_horizon_deg) / 10)
-    gain[sectors] *= column_gain(below_horizon_deg, layout.tilt_deg[sectors, None], column_elements)
-    return gain
+    return Propagation(
+        layout=layout,
+        panel=panel,
+        user_antennas=user_antennas,
+        user_xy_m=user_xy_m,
+        geometry=geometry,
+        distance_m=distance_m,
+        loss=model.draw(links, stream),
+        environment=model.environment,
+    )

@@ -37,10 +37,15 @@ def cell_corners(isd_m: float) -> np.ndarray:
     return _xy(_hexagon(isd_m / np.sqrt(3)))
 
 
+def image_shifts_m(sites: int, isd_m: float) -> np.ndarray:
+    """From a site to its six nearest images [image, 2], when the layout tiles the plane."""
+    rings = _rings(sites)
+    return _xy(_hexagon(isd_m * ((rings + 1) * _NEIGHBOURS[0] + rings * _NEIGHBOURS[1])))
+
+
 def wrap(offset_m: np.ndarray, sites: int, isd_m: float) -> np.ndarray:
     """Offsets [..., 2] from a site, taken from the nearest of its images when the layout tiles the plane."""
-    rings = _rings(sites)
-    shifts = _xy(_hexagon(isd_m * ((rings + 1) * _NEIGHBOURS[0] + rings * _NEIGHBOURS[1])))
+    shifts = image_shifts_m(sites, isd_m)
     basis = shifts[:2]
     # Rounding in this skewed basis finds the nearest image or one of its six neighbours.
     rough = offset_m - np.round(offset_m @ np.linalg.inv(basis)) @ basis

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, wrap
+from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, image_shifts_m, wrap
 
 
 class Geometry(NamedTuple):
@@ -27,6 +27,13 @@ class Layout:
     site_names: list[str] | None = None
     wraparound_isd_m: float | None = None  # the spacing of a hexagonal layout that wraps around
     wraparound_side_m: float | None = None  # or the side of a square that does
+
+    @property
+    def periods_m(self) -> np.ndarray | None:
+        """With wraparound, two shifts [shift, 2] that generate all the images."""
+        if self.wraparound_isd_m:
+            return image_shifts_m(len(self.site_xy_m), self.wraparound_isd_m)[:2]
+        return self.wraparound_side_m * np.eye(2) if self.wraparound_side_m else None
 
     def offsets_m(self, user_xy_m: np.ndarray) -> np.ndarray:
         """From each site to each user, [site, user, 2]. Distances and angles both come from this one image."""

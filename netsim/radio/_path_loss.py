@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim._random import RandomStreams
-from netsim.radio._gain import OUTDOOR_HEIGHT_M, Links, PathLoss
-from netsim.radio._tr38901 import Uma, Umi
+from netsim.radio._gain import OUTDOOR_HEIGHT_M, Links, Loss, PathLoss
+from netsim.radio._tr38901 import Rma, Uma, Umi
 
 
 @dataclass(frozen=True)
@@ -18,10 +18,14 @@ class PowerLaw(PathLoss):
     shadowing_db: float
     uses_heights = False
 
-    def draw(self, links: Links, stream: RandomStreams) -> tuple[np.ndarray, np.ndarray]:
-        shadowing = stream("shadowing").standard_normal(links.site_shape)[links.site_of_bs]
-        loss_db = 10 * self.exponent * np.log10(links.distance_m / self.reference_m) + self.shadowing_db * shadowing
-        return loss_db, np.nan_to_num(links.user_height_m, nan=OUTDOOR_HEIGHT_M)
+    def draw(self, links: Links, stream: RandomStreams) -> Loss:
+        return Loss(
+            median_db=10 * self.exponent * np.log10(links.distance_m / self.reference_m),
+            shadowing_db=np.full(links.distance_m.shape, self.shadowing_db),
+            los=np.zeros(links.distance_m.shape, bool),
+            indoor=np.zeros(links.user_height_m.size, bool),
+            user_height_m=np.nan_to_num(links.user_height_m, nan=OUTDOOR_HEIGHT_M),
+        )
 
 
-PATH_LOSS = {"power-law": PowerLaw, "uma": Uma, "umi": Umi}
+PATH_LOSS = {"power-law": PowerLaw, "uma": Uma, "umi": Umi, "rma": Rma}

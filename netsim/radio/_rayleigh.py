@@ -1,5 +1,7 @@
 """Rayleigh fading of unit power, independent between links: new in each slot, or with Jakes' spectrum."""
 
+from typing import Protocol
+
 import numpy as np
 
 _ORDER = 32  # past samples behind each new one: the correlation is exactly J0 over that many
@@ -23,6 +25,24 @@ def complex_normal(rng: np.random.Generator, count: int) -> np.ndarray:
     np.multiply(np.sin(angle, out=angle), radius, out=angle)
     radius *= cosine
     return values.view(np.complex64)
+
+
+class UnitFading(Protocol):
+    def at(self, slot: int) -> np.ndarray:
+        """A new complex64 array [link]. Slots must not go backwards."""
+
+
+class MixedFading:
+    """Each group of users, given as a mask, has a process of its own."""
+
+    def __init__(self, groups: list[tuple[np.ndarray, UnitFading]], shape: tuple[int, ...]) -> None:
+        self._groups, self._shape = groups, shape  # [band, bs, user, rx, antenna]
+
+    def at(self, slot: int) -> np.ndarray:
+        values = np.empty(self._shape, np.complex64)
+        for users, fading in self._groups:
+            values[:, :, users] = fading.at(slot).reshape(*self._shape[:2], -1, *self._shape[3:])
+        return values.ravel()
 
 
 class IidFading:
@@ -55,7 +75,6 @@ class JakesFading:
         self._steady = self._regression(_ORDER)
 
     def at(self, slot: int) -> np.ndarray:
-        """A new complex64 array [link]. Slots must not go backwards."""
         sample, fraction = divmod(slot * self._samples_per_slot, 1)
         while self._drawn < sample + _TAPS:
             self._draw_sample()
