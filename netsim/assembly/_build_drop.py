@@ -23,6 +23,7 @@ from netsim.network._coverage import Coverage
 from netsim.network._csi_memory import CsiMemory
 from netsim.network._drop import Drop
 from netsim.network._ledger import Ledger
+from netsim.network._link_adaptation import Cells
 from netsim.network._local import LocalScheduler
 from netsim.network._queues import Queues
 from netsim.network._recorder import Emit, Recorder
@@ -30,6 +31,7 @@ from netsim.network._scheduler import Scheduler, Scope
 from netsim.network._user import User
 from netsim.radio._csi_error import CsiErrors, CsiEstimator
 from netsim.radio._phase_error import PhaseError
+from netsim.radio._prediction import shows_mixed_speeds
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
 
@@ -62,6 +64,9 @@ class _Builder:
         self.clock = Clock(scenario.tti_ms, scenario.slots)
         self.outline = outline_of(scenario, inputs, at_cloud=has_cloud)
         self.deployment = build_deployment(scenario, inputs, drop)
+        self.mixed_speeds = self.deployment.mixed_speeds
+        if inputs.trace:
+            self.mixed_speeds = shows_mixed_speeds(inputs.trace.slots_of(drop)[: scenario.slots], self.deployment.gain)
         self.recorder = Recorder(self.outline, self.deployment, tables_of(scenario, inputs), has_cloud, emit)
         self.users_of = [read_only(np.flatnonzero(self.deployment.serving == bs)) for bs in range(inputs.size.cells)]
         self.inboxes: dict[int, list[Any]] = {bs: [] for bs in range(inputs.size.cells)}
@@ -113,7 +118,10 @@ class _Builder:
         phases = PhaseError(scenario.cooperation.phase_error_deg, deployment.layout.site_of_bs, self.stream("phase"))
         queues = Queues(clock, self.inputs.size.users, self.models.traffic.endless, recorder.record_file)
         radio = deployment, channel, estimator, phases
-        air = Air(clock, self.outline, *radio, self.models.adaptation, queues, bool(self.local))
+        coder = self.models.adaptation.start(
+            Cells(clock, self.outline, deployment.serving, queues, self.stream("decoding"))
+        )
+        air = Air(clock, self.outline, *radio, self.models.adaptation, coder, queues, bool(self.local))
         processes = [self.cloud.run()] if self.cloud else []
         processes.append(air.run(recorder.record_slot))
         for bs in self.inboxes:
@@ -135,7 +143,9 @@ class _Builder:
 
     def _scheduler(self, scope: Scope, label: str, allocator: Allocator, stream: RandomStreams) -> Scheduler:
         outline, coverage = outline_of(self.scenario, self.inputs, at_cloud=scope.bs is None), None
-        predictor = self.models.prediction.start(outline, scope.gain, filled(CsiErrors, self.scenario))
+        predictor = self.models.prediction.start(
+            outline, scope.gain, filled(CsiErrors, self.scenario), self.mixed_speeds
+        )
         if least_sinr := self.models.adaptation.least_sinr:
             most_w = (outline.size.bands if scope.joint_power else 1) * scope.power_w
             coverage = Coverage(least_sinr, scope.serving, most_w, outline.data_mhz, stream("coverage"))

@@ -38,7 +38,8 @@ def latencies_ms(scenario: Scenario, inputs: Inputs) -> np.ndarray:
 
 
 def message_bits(scenario: Scenario, inputs: Inputs) -> MessageBits:
-    return MessageBits(inputs.size, filled(CsiErrors, scenario), with_backlogs=not inputs.models.traffic.endless)
+    with_backlogs, with_harq = not inputs.models.traffic.endless, inputs.models.adaptation.keeps_blocks
+    return MessageBits(inputs.size, filled(CsiErrors, scenario), with_backlogs, with_harq)
 
 
 def tables_of(scenario: Scenario, inputs: Inputs) -> list[str]:

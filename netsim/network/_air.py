@@ -12,7 +12,8 @@ from netsim.allocators._kernels._sinr import stream_sinr
 from netsim.allocators._reception import mmse_sinr, other_cells_w
 from netsim.allocators._transmission import Transmission, joined
 from netsim.network._clock import Clock, Phase
-from netsim.network._link_adaptation import Blocks, LinkAdaptation
+from netsim.network._coder import Blocks, Coder
+from netsim.network._link_adaptation import LinkAdaptation
 from netsim.network._messages import Decision
 from netsim.network._objectives import starting_mbps
 from netsim.network._queues import Queues
@@ -62,14 +63,15 @@ class Air:
         estimator: CsiEstimator,
         phases: PhaseError,
         adaptation: LinkAdaptation,
+        coder: Coder,
         queues: Queues,
         measures_interference: bool,
     ) -> None:
         size, serving = outline.size, deployment.serving
-        self._clock, self._outline, self._serving, self._least_sinr = clock, outline, serving, adaptation.least_sinr
+        self._clock, self._outline, self._serving, self._adaptation = clock, outline, serving, adaptation
         self._channel, self._estimator, self._measures_interference = channel, estimator, measures_interference
         self._phases = phases
-        self.coder, self.queues = adaptation.start(outline, clock, serving), queues
+        self.coder, self.queues = coder, queues
         self._noise_w = np.full((size.bands, size.users), deployment.noise_w)
         self._interference_w = np.zeros((size.bands, size.users, size.rx, size.rx))
         self._omitted_gain = None if deployment.faded is None else deployment.gain * ~deployment.faded
@@ -77,7 +79,7 @@ class Air:
         self._choices: list[tuple[str, Decision | None]] = [("idle", None)] * size.cells
         self._late_slots: list[int] = []
         self.next_sounding = clock.event()  # one event that all users wait on
-        self.rate_mbps = np.zeros(size.users)
+        self.blocks = Blocks(np.zeros(size.users))  # of the last slot
         self.average_mbps = read_only(np.full(size.users, starting_mbps(outline)))
 
     def choose(self, bs: int, source: str, decision: Decision | None, late_slots: list[int]) -> None:
@@ -101,12 +103,11 @@ class Air:
         sent, sinr = radiated, self._receive(slot, turned, channels)
         if np.count_nonzero(reaches) < reaches.size:
             sent, sinr = sent.only(reaches), sinr[reaches]
-        blocks = self.coder.send(sent, sinr)
-        rate_mbps = sent.per_user(blocks.efficiency, self._serving.size) * self._outline.data_mhz
-        self.rate_mbps = read_only(self.queues.serve(rate_mbps))
-        self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * self.rate_mbps)
+        blocks = self.blocks = self.coder.send(sent, sinr)
+        rate_mbps = read_only(blocks.rate_mbps)
+        self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * rate_mbps)
         choices, late, self._late_slots = self._choices[:], self._late_slots, []
-        return Outcome(slot, choices, late, radiated, sent, sinr, blocks, self.rate_mbps, self.average_mbps)
+        return Outcome(slot, choices, late, radiated, sent, sinr, blocks, rate_mbps, self.average_mbps)
 
     def _receive(self, slot: int, sent: Transmission, channels: np.ndarray) -> np.ndarray:
         """The true SINR [stream]. Users also measure their interference, if any scheduler asks for it."""
@@ -130,6 +131,6 @@ class Air:
                 shares.append(decision.share)
                 origins.append(_LOCAL if source == "local" else decision.slot)
         sent = joined(shares, origins)
-        useful = (self.queues.backlog_bits[sent.user] > 0) & (sent.expected_sinr >= self._least_sinr)
+        useful = (self.queues.backlog_bits[sent.user] > 0) & self._adaptation.is_sent(sent, self._outline)
         sent = sent if np.count_nonzero(useful) == useful.size else sent.only(useful)
         return sent, np.asarray((sent.bs == self._serving[sent.user, None]).any(axis=1))

@@ -68,9 +68,10 @@ class BaseStation:
             self._local.take_csi(report, sounding.interference_w[:, self._rows])
 
     def _report_rates(self, slot: int, source: str) -> None:
-        air, rows = self._air, self._rows
+        blocks, rows = self._air.blocks, self._rows
+        rates, taken = (blocks.rate_mbps[rows], self._air.average_mbps[rows]), blocks.taken_bits
         report = RateReport(
-            self._bs, slot, self._users, source, air.rate_mbps[rows], air.average_mbps[rows], self._loop()
+            self._bs, slot, self._users, source, *rates, self._loop(), None if taken is None else taken[rows]
         )
         if self._uplink:
             self._uplink.send(report)

@@ -79,7 +79,7 @@ class Cloud:
         self._busy_until_ns.append(self._clock.now + compute_ns)
         self._clock.call_after(compute_ns, Phase.DECISION_LEAVES, self._send, decisions)
 
-        efficiency = self._adaptation.granted_efficiency(plan.expected_sinr, self._backoff_db[plan.user])
+        efficiency = self._adaptation.granted_efficiency(plan, self._outline, self._backoff_db)
         granted_mbps = plan.per_user(efficiency, weights.size) * self._outline.data_mhz
         self._ledger.grant(granted_mbps)
         if settings.holds:

@@ -39,8 +39,9 @@ class Ledger:
     def take_rates(self, report: RateReport) -> bool:
         """Whether the report is the newest of its BS."""
         rows = rows_of(report.users)
-        if self._bits_per_mbps:  # what was delivered replaces what was granted
-            self._granted_bits[report.slot - self.slot, rows] = np.round(report.rate_mbps * self._bits_per_mbps)
+        if self._bits_per_mbps:  # what left the backlog replaces what was granted
+            taken = np.round(report.rate_mbps * self._bits_per_mbps) if report.taken_bits is None else report.taken_bits
+            self._granted_bits[report.slot - self.slot, rows] = taken
         if report.slot + 1 < self._average_slot[report.users[0]]:
             return False
         self._average_mbps[rows], self._average_slot[rows] = report.average_mbps, report.slot + 1

@@ -1,50 +1,57 @@
 """The models of link adaptation: from a stream's SINR to the rate that it delivers."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from functools import cached_property, partial
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from netsim._model import Model, Outline
 from netsim.allocators._transmission import Transmission
-from netsim.network._clock import Clock, Phase, to_ns
+from netsim.network._clock import Clock
+from netsim.network._coder import Blocks, Coder
+from netsim.network._grants import Grants, grant_of
+from netsim.network._harq import Harq
 from netsim.network._messages import LoopState
+from netsim.network._outer_loop import OuterLoop
+from netsim.network._queues import Queues
+from netsim.radio._block_errors import threshold_sinr
 from netsim.radio._mcs import EFFICIENCY, NO_MCS, McsTable, efficiency
 
 
-@dataclass(slots=True)
-class Blocks:
-    """What each stream of one slot carried, [stream]."""
+class Cells(NamedTuple):
+    """What a drop's coder works with."""
 
-    efficiency: np.ndarray  # bit/s/Hz delivered
-    mcs: np.ndarray | None = None
-    lost: np.ndarray | None = None
+    clock: Clock
+    outline: Outline
+    serving: np.ndarray
+    queues: Queues
+    rng: np.random.Generator
 
-
-class Coder(Protocol):
-    """Link adaptation at the BSs, during one drop."""
-
-    @property
-    def state(self) -> LoopState | None: ...
-
-    def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
-        """`sinr` is the true one."""
+    def serve(self, sent: Transmission, efficiency: np.ndarray) -> np.ndarray:
+        """The Mbit/s [user] that streams deliver at so many bit/s/Hz."""
+        return self.queues.serve(sent.per_user(efficiency, self.serving.size) * self.outline.data_mhz)
 
 
 class LinkAdaptation(Model, Protocol):
+    keeps_blocks: ClassVar[bool] = False  # whether lost bits leave the backlog for a while
+
     @property
     def least_sinr(self) -> float:
-        """A stream that is expected to have less is not sent."""
+        """A stream that is expected to have less is never sent."""
 
-    def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
-        """The bit/s/Hz [stream] that a BS will try to send, as a scheduler foresees them."""
+    def is_sent(self, plan: Transmission, outline: Outline) -> np.ndarray:
+        """[stream]."""
+        return plan.expected_sinr >= self.least_sinr
+
+    def granted_efficiency(self, plan: Transmission, outline: Outline, backoff_db: np.ndarray) -> np.ndarray:
+        """The bit/s/Hz [stream] that a BS will try to send, as a scheduler foresees them from `backoff_db` [user]."""
 
     @property
     def decoded_share(self) -> float:
         """Of that, what a scheduler may expect to arrive."""
 
-    def start(self, outline: Outline, clock: Clock, serving: np.ndarray) -> Coder: ...
+    def start(self, cells: Cells) -> Coder: ...
 
 
 @dataclass(frozen=True)
@@ -53,29 +60,44 @@ class Ideal(LinkAdaptation):
 
     least_sinr = 0.0
     decoded_share = 1.0
-    state = None
 
-    def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
-        return np.log2(1 + expected_sinr)
+    def granted_efficiency(self, plan: Transmission, outline: Outline, backoff_db: np.ndarray) -> np.ndarray:
+        return np.log2(1 + plan.expected_sinr)
 
-    def start(self, outline: Outline, clock: Clock, serving: np.ndarray) -> Coder:
-        return self
-
-    def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
-        return Blocks(np.log1p(sinr) / np.log(2))
+    def start(self, cells: Cells) -> Coder:
+        return _Shannon(cells)
 
 
 @dataclass(frozen=True)
-class Olla(LinkAdaptation):
+class _Shannon:
+    cells: Cells
+    state = None
+
+    def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
+        return Blocks(self.cells.serve(sent, np.log1p(sinr) / np.log(2)))
+
+
+@dataclass(frozen=True)
+class _Looped(LinkAdaptation):
     """The MCS follows the expected SINR less a back-off, which an outer loop at each BS learns."""
 
     target_bler: float
     step_db: float
+
+    def _loop(self, cells: Cells, table: McsTable, bands: int) -> OuterLoop:
+        loop = partial(OuterLoop, cells.clock, cells.outline, cells.serving, table)
+        return loop(target_bler=self.target_bler, step_db=self.step_db, cell_blocks=cells.outline.size.antennas * bands)
+
+
+@dataclass(frozen=True)
+class Olla(_Looped):
+    """Each stream is a block, which is lost under a threshold of SINR."""
+
     gap_db: float
 
     @cached_property
     def table(self) -> McsTable:
-        return McsTable(self.gap_db)
+        return McsTable((2**EFFICIENCY - 1) * 10 ** (self.gap_db / 10))
 
     @property
     def least_sinr(self) -> float:
@@ -85,67 +107,74 @@ class Olla(LinkAdaptation):
     def decoded_share(self) -> float:
         return 1 - self.target_bler
 
-    def choose(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
-        mcs = np.maximum(self.table.highest(expected_sinr * 10 ** (-backoff_db / 10)), 0)
-        return np.where(expected_sinr < self.least_sinr, NO_MCS, mcs)
+    def choose(self, plan: Transmission, backoff_db: np.ndarray) -> np.ndarray:
+        mcs = np.maximum(self.table.highest(plan.expected_sinr * 10 ** (-backoff_db[plan.user] / 10)), 0)
+        return np.where(plan.expected_sinr < self.least_sinr, NO_MCS, mcs)
 
-    def granted_efficiency(self, expected_sinr: np.ndarray, backoff_db: np.ndarray) -> np.ndarray:
-        return efficiency(self.choose(expected_sinr, backoff_db))
+    def granted_efficiency(self, plan: Transmission, outline: Outline, backoff_db: np.ndarray) -> np.ndarray:
+        return efficiency(self.choose(plan, backoff_db))
 
-    def start(self, outline: Outline, clock: Clock, serving: np.ndarray) -> Coder:
-        return _OuterLoop(self, outline, clock, serving)
+    def start(self, cells: Cells) -> Coder:
+        return _Thresholds(self, cells, self._loop(cells, self.table, cells.outline.size.bands))
 
 
-class _OuterLoop:
-    """A user's back-off sums its excess: its lost blocks, less the target's share of its blocks sent.
+@dataclass(frozen=True)
+class _Thresholds:
+    link: Olla
+    cells: Cells
+    loop: OuterLoop
 
-    It also takes a part of its neighbours' excess. So a cell learns what its users have in common from all their
-    blocks, yet the loop rests only when each user is at the target. Nothing moves without a block.
-
-    The back-off never silences a stream, so there are always blocks to learn from. It stops rising once even the
-    user's best expected SINR gets the lowest MCS, and falling once its mean one gets the top MCS.
-    """
-
-    SETTLING_DB = 40.0
-    """A cell's step is at least this over its n blocks so far. That settles fastest where a dB of back-off
-    saves one block in 40, as on stale Rayleigh fading at an error rate of 0.1."""
-
-    def __init__(self, link: Olla, outline: Outline, clock: Clock, serving: np.ndarray) -> None:
-        self._link, self._clock, self._serving = link, clock, serving
-        self._delay_ns = clock.tti_ns + to_ns(outline.feedback_ms)
-        self._step_db = link.step_db / (1 - link.target_bler)
-        # All the blocks that await their acknowledgements move a cell by four steps at most, so the loop is stable.
-        waiting = outline.size.antennas * outline.size.bands * -(-self._delay_ns // clock.tti_ns)
-        self._cell_step_db = self._step_db * min(4 / waiting, 0.5)
-        self._settling_db = self.SETTLING_DB * min(link.step_db / 0.5, 1)  # a gentler loop starts more gently
-        self._head_start = 20 + 4 * waiting  # added to n, so that the first blocks do not overshoot
-        self._blocks = np.zeros(serving.size)
-        self._total_db = np.zeros(serving.size)  # of those blocks' expected SINR
-        self._best_sinr = np.zeros(serving.size)
-        self.state = LoopState(np.zeros(serving.size), np.zeros(serving.size))
+    @property
+    def state(self) -> LoopState:
+        return self.loop.state
 
     def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
-        mcs = self._link.choose(sent.expected_sinr, self.state.backoff_db[sent.user])
-        lost = mcs > self._link.table.highest(sinr)
-        self._clock.call_after(self._delay_ns, Phase.FEEDBACK_ARRIVES, self._acknowledge, sent, mcs, lost)
-        return Blocks(np.where(lost, 0.0, efficiency(mcs)), mcs, lost)
-
-    def _acknowledge(self, sent: Transmission, mcs: np.ndarray, lost: np.ndarray) -> None:
-        table, users, backoff_db = self._link.table, self._serving.size, self.state.backoff_db
-        self._blocks += np.bincount(sent.user, minlength=users)
-        self._total_db += 10 * sent.per_user(np.log10(sent.expected_sinr), users)
-        excess = sent.per_user(lost - self._link.target_bler, users)
-        np.maximum.at(self._best_sinr, sent.user, sent.expected_sinr)
-        best = table.highest(self._best_sinr * 10 ** (-backoff_db / 10))
-        typical = table.highest(10 ** ((self._total_db / np.maximum(self._blocks, 1) - backoff_db) / 10))
-        excess[np.where(excess > 0, best <= 0, typical == EFFICIENCY.size - 1)] = 0
-        cell_db = np.maximum(self._cell_step_db, self._settling_db / (self._head_start + self._of_cell(self._blocks)))
-        backoff_db = backoff_db + (self._step_db - self._cell_step_db) * excess + cell_db * self._of_cell(excess)
-        failures = self.state.failures + (sent.per_user(lost & (mcs == 0), users) > 0)
-        self.state = LoopState(backoff_db, failures * (sent.per_user(~lost, users) == 0))
-
-    def _of_cell(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._serving, values)[self._serving]
+        mcs = self.link.choose(sent, self.state.backoff_db)
+        lost = mcs > self.link.table.highest(sinr)
+        self.loop.learn(sent.user, sent.expected_sinr, lost, sent.user[lost & (mcs == 0)], sent.user[~lost])
+        return Blocks(self.cells.serve(sent, np.where(lost, 0.0, efficiency(mcs))), lost, mcs, lost)
 
 
-LINK_ADAPTATION = {"ideal": Ideal, "olla": Olla}
+@dataclass(frozen=True)
+class Nr(_Looped):
+    """A transport block for each user and band, with smooth error curves and HARQ."""
+
+    harq_transmissions: int
+    harq_delay_slots: int
+    keeps_blocks = True
+
+    @cached_property
+    def table(self) -> McsTable:
+        return McsTable(threshold_sinr(self.target_bler))
+
+    @property
+    def least_sinr(self) -> float:
+        return self.table.least_sinr[0] / self.harq_transmissions
+
+    @property
+    def decoded_share(self) -> float:
+        return 1 / (1 + self.target_bler) if self.harq_transmissions > 1 else 1 - self.target_bler
+
+    def is_sent(self, plan: Transmission, outline: Outline) -> np.ndarray:
+        """Streams under the lowest MCS would only drag a block's MCS down. They are sent if it has no others."""
+        if (strong := plan.expected_sinr >= self.table.least_sinr[0]).all():
+            return strong
+        grant = grant_of(plan, outline)
+        return strong | ((np.bincount(grant, strong)[grant] == 0) & (plan.expected_sinr >= self.least_sinr))
+
+    def granted_efficiency(self, plan: Transmission, outline: Outline, backoff_db: np.ndarray) -> np.ndarray:
+        sent, granted = self.is_sent(plan, outline), np.zeros(plan.user.size)
+        grants = Grants(plan.only(sent), outline, backoff_db, self.target_bler)
+        granted[sent] = EFFICIENCY[grants.mcs[grants.of_stream]]
+        return granted
+
+    def start(self, cells: Cells) -> Coder:
+        loop = self._loop(cells, self.table, cells.outline.size.bands // cells.outline.size.subbands)
+        settings = self.target_bler, self.harq_transmissions, self.harq_delay_slots
+        return Harq(cells.clock, cells.outline, cells.queues, loop, cells.rng, *settings)
+
+    def idle_fields(self) -> dict[str, str]:
+        return {} if self.harq_transmissions > 1 else {"harq_delay_slots": "link.harq_transmissions is 1"}
+
+
+LINK_ADAPTATION = {"ideal": Ideal, "olla": Olla, "nr": Nr}

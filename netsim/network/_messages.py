@@ -35,7 +35,7 @@ class LoopState:
     """What the outer loop has learnt. Arrays are [user]."""
 
     backoff_db: np.ndarray
-    failures: np.ndarray  # blocks lost at the lowest MCS since the last one that was decoded
+    failures: np.ndarray  # blocks of the lowest MCS lost for good since the last one that was decoded
 
 
 @dataclass(slots=True)
@@ -50,6 +50,7 @@ class RateReport:
     rate_mbps: np.ndarray
     average_mbps: np.ndarray
     loop: LoopState | None  # if there is an outer loop
+    taken_bits: np.ndarray | None  # out of the backlog, if HARQ keeps what was lost
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +84,7 @@ class MessageBits:
     size: Size
     csi: CsiErrors
     with_backlogs: bool
+    with_harq: bool
 
     def of(self, message: Message) -> int:
         if isinstance(message, CsiReport):
@@ -101,7 +103,7 @@ class MessageBits:
         return HEADER_BITS + users * (links * (link_bits + name_bits) + NUMBER_BITS * self.with_backlogs)
 
     def of_rates(self, users: int, *, with_loop: bool) -> int:
-        return HEADER_BITS + users * NUMBER_BITS * (3 if with_loop else 2)
+        return HEADER_BITS + users * NUMBER_BITS * (2 + with_loop + (self.with_backlogs and self.with_harq))
 
     def of_decision(self, parts: int) -> int:
         """Each part has its user, its band and layer, its expected SINR and a complex weight for each antenna."""

@@ -155,6 +155,8 @@ class Recorder:
             "allocator_time_ms": sum(effort.time_ms for effort in efforts) if efforts else None,
             "blocks": None if lost is None else lost.size,
             "block_errors": None if lost is None else np.count_nonzero(lost),
+            "retransmissions": outcome.blocks.retransmissions,
+            "dropped_blocks": outcome.blocks.dropped,
         }
 
     def _bs_rows(self, outcome: Outcome, age_ms: np.ndarray) -> dict:
@@ -179,8 +181,8 @@ class Recorder:
             "power_w": sent.power_w.sum(axis=1),
             "sinr_db": decibels(outcome.sinr),
             "expected_sinr_db": decibels(sent.expected_sinr),
-            "mcs": outcome.blocks.mcs,
-            "block_error": outcome.blocks.lost,
+            "mcs": outcome.blocks.stream_mcs,
+            "block_error": outcome.blocks.stream_lost,
             "parts": np.count_nonzero(sent.power_w, axis=1),
             "layer": sent.layer,
         }

@@ -26,7 +26,7 @@ def check_sionna(steps: np.ndarray) -> None:
             return
 
 
-def check_nesting(entries: Sequence[object], rx_antenna: int | None) -> None:
+def check_nesting(entries: Sequence[object], rx_antenna: int | str | None) -> None:
     """Lists of arrays are a dynamic dataset's [snapshot][bs], unless they can be read as [bs][user]."""
     for entry in entries:
         if isinstance(entry, list | tuple) and entry and getattr(entry[0], "ndim", 0) >= 4:

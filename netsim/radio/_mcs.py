@@ -10,14 +10,15 @@ _CODE_RATES_X1024 = {
 }
 EFFICIENCY = np.array([order * rate / 1024 for order, rates in _CODE_RATES_X1024.items() for rate in rates])
 """Bit/s/Hz of each MCS."""
+ORDER = np.array([order for order, rates in _CODE_RATES_X1024.items() for _ in rates])
+"""Its coded bits in a symbol."""
 NO_MCS = -1
 
 
 class McsTable:
-    """A block decodes when its SINR, less `gap_db`, gives a Shannon rate of at least its MCS's."""
-
-    def __init__(self, gap_db: float) -> None:
-        self.least_sinr = (2**EFFICIENCY - 1) * 10 ** (gap_db / 10)
+    def __init__(self, least_sinr: np.ndarray) -> None:
+        """What each MCS needs."""
+        self.least_sinr = least_sinr
 
     def highest(self, sinr: np.ndarray) -> np.ndarray:
         """The highest MCS that decodes at each linear SINR, or `NO_MCS`."""

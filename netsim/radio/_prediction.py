@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from netsim._model import Model, Outline
 from netsim.radio._csi_error import CsiErrors, Report
 from netsim.radio._wiener import LONGEST_HORIZON, WienerPredictor, predictor_bytes
+
+_LEARNT_FROM_A_USER = 400  # coefficients of each report, so about as many as from a cell
+_SPEED_SLOTS = 16
 
 
 class Predictor(Protocol):
@@ -20,7 +24,7 @@ class Predictor(Protocol):
 
 
 class Prediction(Model, Protocol):
-    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor: ...
+    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors, mixed_speeds: bool) -> Predictor: ...
 
 
 class _Newest:
@@ -36,18 +40,51 @@ class _Newest:
         return report.channels, report.error_variance
 
 
+class _EachUser:
+    """Each user's predictor sees a network of that user alone."""
+
+    def __init__(self, predictors: list[Predictor]) -> None:
+        self._predictors, self._alone = predictors, np.zeros(1, np.int64)
+
+    def take(self, report: Report) -> None:
+        for row, user in enumerate(report.users.tolist()):
+            csi = report.channels[:, :, row : row + 1], report.error_variance[:, row : row + 1]
+            self._predictors[user].take(Report(report.slot, self._alone, *csi))
+
+    def predict(self, slot: int, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        channels, variances = zip(*(self._predictors[user].predict(slot, self._alone) for user in users), strict=True)
+        return np.concatenate(channels, axis=2), np.concatenate(variances, axis=1)
+
+
+def shows_mixed_speeds(slots: np.ndarray, gain: np.ndarray) -> bool:
+    """Whether some users' channels [slot, band, bs, user, rx, antenna] change three times as fast as others'."""
+    change = np.zeros(gain.shape)
+    for before, after in pairwise(slots[:_SPEED_SLOTS]):
+        change += np.square(abs(after.astype(complex) - before)).sum(axis=(0, 3, 4))
+    links = np.count_nonzero(gain, axis=0)
+    change = np.divide(change, gain, out=np.zeros(gain.shape), where=gain > 0).sum(axis=0)[links > 0] / links[links > 0]
+    if not change.size:
+        return False
+    by_chance = np.exp(3.3 / np.sqrt(slots[0, :, 0, 0].size * links[links > 0].mean()))  # between those percentiles
+    slow, fast = np.percentile(change, [5, 95])
+    return bool(fast > 3**2 * by_chance * slow)
+
+
 @dataclass(frozen=True)
 class NoPrediction(Prediction):
-    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor:
+    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors, mixed_speeds: bool) -> Predictor:
         return _Newest()
 
 
 @dataclass(frozen=True)
 class Wiener(Prediction):
-    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors) -> Predictor:
+    def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors, mixed_speeds: bool) -> Predictor:
         white_error = errors.noise if errors.quantization_bits else np.inf
         uneven = errors.pilot_power_dbm is not None
-        return WienerPredictor(gain, outline.period_slots, outline.oldest_report_slots, white_error, uneven)
+        settings = outline.period_slots, outline.oldest_report_slots, white_error, uneven
+        if not mixed_speeds:
+            return WienerPredictor(gain, *settings)
+        return _EachUser([WienerPredictor(own[:, None], *settings, _LEARNT_FROM_A_USER) for own in gain.T])
 
     def memory_bytes(self, outline: Outline) -> float:
         size = outline.size

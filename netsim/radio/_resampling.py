@@ -15,8 +15,8 @@ _REMAINDER = 0.016
 
 
 def per_tti(steps: np.ndarray, time_step_ms: float | None, tti_ms: float | None, right_call: str) -> np.ndarray:
-    """From [..., step, band, bs, user, antenna] to [..., slot, band, bs, user, antenna], both from time 0."""
-    count = steps.shape[-5]
+    """From [..., step, band, bs, user, rx, antenna] to [..., slot, band, bs, user, rx, antenna], both from time 0."""
+    count = steps.shape[-6]
     if time_step_ms is None and tti_ms is None:
         if count > 1:
             warnings.warn(
@@ -38,9 +38,9 @@ def per_tti(steps: np.ndarray, time_step_ms: float | None, tti_ms: float | None,
     if count < (least := max(math.ceil(ratio), 0 if whole else _POINTS) + 1):
         raise InputError(f"{found} are too short for tti_ms = {tti_ms:g}, which needs at least {least}; {right_call}")
     if whole:
-        return steps[..., :: int(ratio), :, :, :, :]
+        return steps[..., :: int(ratio), :, :, :, :, :]
     steps = steps.astype(np.result_type(steps, np.complex64), copy=False)
-    if (_REMAINDER**2 * _link_power(np.diff(steps, _POINTS, axis=-5)) > _MAX_ERROR**2 * _link_power(steps)).any():
+    if (_REMAINDER**2 * _link_power(np.diff(steps, _POINTS, axis=-6)) > _MAX_ERROR**2 * _link_power(steps)).any():
         raise InputError(
             f"{found} are too coarse to interpolate to tti_ms = {tti_ms:g}, as the channel changes too much from one to"
             f" the next; {right_call}"
@@ -55,14 +55,14 @@ def _duration(name: str, value: object) -> float:
 
 
 def _link_power(steps: np.ndarray) -> np.ndarray:
-    return np.square(abs(steps), dtype=float).mean(axis=(-5, -4, -1))
+    return np.square(abs(steps), dtype=float).mean(axis=(-6, -5, -2, -1))
 
 
 def _interpolated(steps: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Lagrange's polynomial through the steps nearest to each position."""
-    first = np.clip(positions.astype(int) - (_POINTS // 2 - 1), 0, steps.shape[-5] - _POINTS)
-    slots = np.zeros_like(steps.take(first, -5))
+    first = np.clip(positions.astype(int) - (_POINTS // 2 - 1), 0, steps.shape[-6] - _POINTS)
+    slots = np.zeros_like(steps.take(first, -6))
     for point in range(_POINTS):
         weight = np.prod([(positions - first - at) / (point - at) for at in range(_POINTS) if at != point], axis=0)
-        slots += weight.reshape(-1, 1, 1, 1, 1) * steps.take(first + point, -5)
+        slots += weight.reshape(-1, 1, 1, 1, 1, 1) * steps.take(first + point, -6)
     return slots

@@ -41,7 +41,7 @@ class _Source:
     """The reports of one BS."""
 
     def __init__(
-        self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int, uneven: bool
+        self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int, uneven: bool, most: int
     ) -> None:
         self.gain = gain
         self.reported = self.learnt_from = error_variance < gain  # [bs, user]
@@ -50,7 +50,7 @@ class _Source:
             self.weight = 1 - np.divide(error_variance, gain, out=self.weight, where=self.reported)
             self.learnt_from = self.reported & (self.weight >= np.minimum(self.weight.max(axis=0), _CLEAR))
         coefficients = np.flatnonzero(np.broadcast_to(self.learnt_from[..., None, None], channels.shape))
-        self.picked = coefficients[:: -(-coefficients.size // _LEARNT_FROM) or 1]
+        self.picked = coefficients[:: -(-coefficients.size // most) or 1]
         self.links = self.picked // math.prod(channels.shape[3:]) % gain.size  # of those
         self.scale = (gain.take(self.links) / self.weight.take(self.links)) ** -0.5
         self.reports = _Ring(TAPS, channels.size)
@@ -81,6 +81,7 @@ class WienerPredictor:
         oldest_slots: int,
         white_error: float = math.inf,
         uneven: bool = False,
+        learnt_from: int = _LEARNT_FROM,
     ) -> None:
         """`oldest_slots` is the most that a report's age can be when it is first used.
 
@@ -89,7 +90,7 @@ class WienerPredictor:
         """
         self._gain, self._period_slots, self._white_error = gain, period_slots, white_error
         self._samples = _kept_samples(period_slots, oldest_slots)
-        self._uneven, self._pairs = uneven, PairSums()
+        self._uneven, self._learnt_from, self._pairs = uneven, learnt_from, PairSums()
         self._sources: dict[int, _Source] = {}
         self._energy = self._noise = self._count = 0.0  # sums over all coefficients learnt from
         self._correlation: Correlation | None = None
@@ -103,7 +104,7 @@ class WienerPredictor:
         channels, error_variance, key = report.channels, report.error_variance, report.users[0]
         if key not in self._sources:
             self._sources[key] = _Source(
-                channels, error_variance, self._gain[:, report.users], self._samples, self._uneven
+                channels, error_variance, self._gain[:, report.users], self._samples, self._uneven, self._learnt_from
             )
         source, period = self._sources[key], report.slot // self._period_slots
         if period > source.period:

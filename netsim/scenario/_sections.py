@@ -293,16 +293,20 @@ class Cooperation(Section):
 
 
 class Link(Section):
-    adaptation: Literal["ideal", "olla"] = Field(
-        default="ideal", description="the Shannon rate, or NR's 256-QAM MCS table with an outer loop"
+    adaptation: Literal["ideal", "olla", "nr"] = Field(
+        default="ideal", description="the Shannon rate, NR's MCSs with an outer loop, or those with real codes and HARQ"
     )
     max_layers: int = Field(default=1, ge=1, le=4, description="streams for each user and subband")
     overhead: float = Field(default=0.0, ge=0, lt=1, description="share of the band and time that carries no data")
-    target_bler: float = Field(default=0.1, ge=0.001, le=0.9, description="OLLA: share of blocks that may be lost")
-    step_db: float = Field(default=0.5, gt=0, le=10, description="OLLA: back-off added by each lost block")
+    target_bler: float = Field(
+        default=0.1, ge=0.001, le=0.9, description="OLLA and NR: share of first transmissions lost"
+    )
+    step_db: float = Field(default=0.5, gt=0, le=10, description="OLLA and NR: back-off added by each lost block")
     gap_db: float = Field(
         default=0.0, ge=0, le=30, description="OLLA: SINR that a block needs beyond the Shannon limit"
     )
+    harq_transmissions: int = Field(default=4, ge=1, le=32, description="NR: of a block, the first included")
+    harq_delay_slots: int = Field(default=8, ge=1, le=10_000, description="NR: from sending until a repeat is due")
 
 
 class Traffic(Section):

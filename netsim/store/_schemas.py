@@ -47,6 +47,8 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "busy_share": _FLOAT,
         "late_share": _FLOAT,
         "late_ms": _FLOAT,
+        "retransmissions": _INT,
+        "dropped_blocks": _INT,
     },
     "user_slots": {"slot": _INT, "user": _INT, "rate_mbps": _FLOAT, "pf_average_mbps": _FLOAT, "weight": _FLOAT},
     "bs_slots": {

@@ -17,10 +17,11 @@ ALONE = OLLA | {"slots": 600, "channel.fading": "none", "network": {"sites": 1, 
 
 @pytest.mark.parametrize("gap_db", [0, 3])
 def test_rate_never_falls_as_sinr_rises(gap_db):
-    from netsim.radio._mcs import McsTable, efficiency
+    from netsim.network._link_adaptation import Olla
+    from netsim.radio._mcs import efficiency
 
     thresholds = (2**EFFICIENCY - 1) * 10 ** (gap_db / 10)
-    table = McsTable(gap_db)
+    table = Olla(0.1, 0.5, gap_db).table
     assert efficiency(table.highest(thresholds * 1.001)) == pytest.approx(EFFICIENCY, abs=1e-4)
     assert efficiency(table.highest(thresholds * 0.999)) == pytest.approx([0, *EFFICIENCY[:-1]], abs=1e-4)
     assert efficiency(table.highest(np.array([0, 1e30]))) == pytest.approx([0, EFFICIENCY[-1]], abs=1e-4)

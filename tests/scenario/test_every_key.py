@@ -8,6 +8,7 @@ from netsim.scenario._explain import fields
 
 SECTORS, UMA = {"network.sectors": 3}, {"channel.path_loss": "uma"}
 OLLA, FTP = {"link.adaptation": "olla"}, {"traffic.model": "ftp3", "traffic.arrivals_per_s": 300}
+NR = {"link.adaptation": "nr", "csi.feedback_ms": 1}
 JOINT = {"allocators": "joint-rzf", "cooperation.cluster_size": 3}
 CHANGES = {  # key: a value, and the settings under which it matters
     "seed": (1, {}),
@@ -71,6 +72,9 @@ CHANGES = {  # key: a value, and the settings under which it matters
     "cooperation.sharing_mbps": (20, JOINT),
     "cooperation.phase_error_deg": (20, JOINT),
     "link.adaptation": ("olla", {}),
+    "link.max_layers": (2, {"network.user_antennas": 2, "network.antennas": 8}),
+    "link.harq_transmissions": (1, NR),
+    "link.harq_delay_slots": (2, NR),
     "link.overhead": (0.2, {}),
     "link.target_bler": (0.5, OLLA),
     "link.step_db": (3, OLLA),
