@@ -39,7 +39,8 @@ def latencies_ms(scenario: Scenario, inputs: Inputs) -> np.ndarray:
 
 def message_bits(scenario: Scenario, inputs: Inputs) -> MessageBits:
     with_backlogs, with_harq = not inputs.models.traffic.endless, inputs.models.adaptation.keeps_blocks
-    return MessageBits(inputs.size, filled(CsiErrors, scenario), with_backlogs, with_harq)
+    links = min(filter(None, (inputs.size.cells, scenario.csi.strongest_cells, scenario.channel.strongest_links)))
+    return MessageBits(inputs.size, filled(CsiErrors, scenario), links, with_backlogs, with_harq)
 
 
 def tables_of(scenario: Scenario, inputs: Inputs) -> list[str]:

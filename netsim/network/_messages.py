@@ -83,6 +83,7 @@ Message = CsiReport | RateReport | Decision
 class MessageBits:
     size: Size
     csi: CsiErrors
+    links: int  # in a user's report
     with_backlogs: bool
     with_harq: bool
 
@@ -94,8 +95,7 @@ class MessageBits:
         return self.of_decision(message.share.user.size)
 
     def of_csi(self, users: int) -> int:
-        size, bits = self.size, self.csi.quantization_bits
-        links = min(size.cells, self.csi.strongest_cells or size.cells)
+        size, bits, links = self.size, self.csi.quantization_bits, self.links
         link_bits = (
             size.bands * size.rx * (2 * size.antennas * (bits or NUMBER_BITS) + (NUMBER_BITS if bits else 0))
         )  # a scale

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,13 @@ def test_each_axis_of_sionna_lands_in_its_place():
     assert (h.shape, h.dtype) == ((2, 6, 7, 4, 3, 5), np.complex64)
     assert h[1, 5, 4, 3, 2, 0] == response[1, 2, 6, 3, 0, 5, 4].conjugate()
     np.testing.assert_array_equal(from_sionna((response[1].real, response[1].imag), rx_antenna=6, **EACH_TTI), h[1])
+
+
+def test_all_receive_antennas_are_kept_on_request():
+    response, channels = numbered(3, 2, 4, 5, 6, 7), numbered(3, 2, 5, 4, 6)
+    for convert in (partial(from_sionna, response), partial(from_deepmimo, [channels], subcarriers=64)):
+        each = [convert(rx_antenna=rx, **EACH_TTI) for rx in range(2)]
+        np.testing.assert_array_equal(convert(rx_antenna="all", **EACH_TTI), np.stack(each, axis=-2))
 
 
 def test_each_axis_of_deepmimo_lands_in_its_place():
