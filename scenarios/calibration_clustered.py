@@ -125,22 +125,22 @@ def measure(scenario: netsim.Scenario, drop: int) -> pd.DataFrame:
     return table
 
 
+def judged(model: str, metric: str, value: float, reference: float) -> tuple[float, float]:
+    """The difference and its tolerance: in dB, or for a spread in percent."""
+    if metric.endswith("_db"):
+        return value - reference, RURAL_TOLERANCE_DB if model == "rma" else TOLERANCE_DB[metric]
+    return 100 * (value / reference - 1), SPREAD_TOLERANCE_PERCENT
+
+
 def compare(model: str, variant: float, drops: int | None = None) -> pd.DataFrame:
-    """A row for each metric and percentile. Differences and tolerances are in dB, and for spreads in percent."""
+    """A row for each metric and percentile."""
     scenario = scenario_of(model, variant)
     users = pd.concat(measure(scenario, drop) for drop in range(drops or scenario.drops))
     rows = {}
     for metric, by_percentile in REFERENCE[model, variant].items():
         for percentile, reference in by_percentile.items():
             value = np.percentile(users[metric], percentile)
-            if metric.endswith("_db"):
-                difference, tolerance = (
-                    value - reference,
-                    RURAL_TOLERANCE_DB if model == "rma" else TOLERANCE_DB[metric],
-                )
-            else:
-                difference, tolerance = 100 * (value / reference - 1), SPREAD_TOLERANCE_PERCENT
-            rows[metric, percentile] = value, reference, difference, tolerance
+            rows[metric, percentile] = value, reference, *judged(model, metric, value, reference)
     return pd.DataFrame(rows.values(), pd.Index(rows), ["netsim", "3GPP", "difference", "tolerance"])
 
 

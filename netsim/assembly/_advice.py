@@ -40,6 +40,9 @@ def _misleading(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterato
         )
     if (size := scenario.cooperation.cluster_size) > inputs.size.cells > 1:
         yield f"cooperation.cluster_size = {size} acts as {inputs.size.cells}, since there are no more BSs."
+    tables = not inputs.trace and inputs.models.fading.needs_environment and inputs.models.path_loss.environment
+    if tables and scenario.radio.carrier_ghz > tables.highest_ghz:
+        yield f"radio.carrier_ghz is too high: here, clustered fading holds up to {tables.highest_ghz} GHz."
     if inputs.trace and "drop" not in inputs.trace.axes and scenario.drops > 1:
         yield (
             'channel.file_axes has no "drop", so every drop replays the same channel, and intervals over drops '

@@ -8,6 +8,7 @@ import numpy as np
 
 from netsim.assembly._choose_models import CHOICES, KEY_OF_FIELD, Models, field_names
 from netsim.assembly._inputs import Inputs, needs_positions
+from netsim.scenario._sections import Panel
 from netsim.scenario._settings import Scenario
 
 _DEFAULTS = Scenario()
@@ -39,6 +40,8 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
     radio = ("path_loss", "fading", "bs_height_m", *_SECTOR_ANTENNA, *_fields_of("path_loss"), *_fields_of("fading"))
     no_sectors = f"{sites.path} has no sectors" if sites else "network.sectors is 1"
     gives, flat = f"{sites and sites.path} gives every site its", not inputs.models.path_loss.uses_heights
+    directional = inputs.models.fading.is_directional()
+    sees_height = directional and (scenario.panel.port_rows or 1) > 1
     rules = [  # the first that applies to a key gives its reason
         (not has_cloud, _CLOUD_ONLY, "no allocator runs at the cloud"),
         (not uses_streams, ("cluster_size", *_HELPING), "no allocator at the cloud uses streams, as fp-joint does"),
@@ -66,10 +69,10 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
         (sites and not np.isnan(sites.column("tx_power_dbm")).any(), ("tx_power_dbm",), f"{gives} power"),
         (sites and not np.isnan(sites.column("height_m")).any(), ("bs_height_m",), f"{gives} height"),
         (omnidirectional, _SECTOR_ANTENNA, no_sectors),
-        *_panel_rules(scenario, omnidirectional, no_sectors),
+        *_panel_rules(scenario.panel, omnidirectional, directional),
         (sites and not np.isnan(sites.column("tilt_deg")).any(), ("tilt_deg",), f"{gives} tilt"),
         (
-            omnidirectional and flat and (scenario.panel.port_rows or 1) == 1,
+            omnidirectional and flat and not sees_height,
             ("bs_height_m",),
             f"{no_sectors} and {_choice(scenario, 'path_loss')}",
         ),
@@ -91,20 +94,17 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
     return {key: reasons[name] for name, key in KEY_OF_FIELD.items() if name in reasons}
 
 
-def _panel_rules(scenario: Scenario, omnidirectional: bool, no_sectors: str) -> list[tuple[Any, tuple[str, ...], str]]:
-    panel = scenario.panel
-    return [
-        (panel.ports, ("column_elements",), "[panel] gives the elements"),
-        (panel.rows == 1, ("row_spacing",), "panel.rows is 1"),
-        (panel.columns == 1, ("column_spacing",), "panel.columns is 1"),
-        (
-            panel.ports and panel.rows == panel.port_rows,
-            ("tilt_deg",),
-            "each port has only one row of elements to steer",
-        ),
-        (omnidirectional and panel.port_rows == 1, ("rows", "row_spacing"), no_sectors),
-        (omnidirectional and panel.port_columns == 1, ("columns", "column_spacing"), no_sectors),
-    ]
+def _panel_rules(panel: Panel, omnidirectional: bool, directional: bool) -> Iterator[tuple[Any, tuple[str, ...], str]]:
+    """Elements act through a port's pattern, which only sectors have, and through the phases between the ports."""
+    if not panel.ports:
+        return
+    yield True, ("column_elements",), "[panel] gives the elements"
+    yield panel.rows == panel.port_rows, ("tilt_deg",), "each port has only one row of elements to steer"
+    for line, elements, ports in (("row", panel.rows, panel.port_rows), ("column", panel.columns, panel.port_columns)):
+        if ports == 1 or not directional:
+            reason = f"neither a port's pattern nor the fading depends on where the {line}s are"
+            yield omnidirectional or elements == ports, (f"{line}_spacing",), reason
+            yield omnidirectional and ports == 1, (f"{line}s",), reason
 
 
 def _unread_by_models(scenario: Scenario, models: Models) -> dict[str, str]:

@@ -1,10 +1,22 @@
 """The BS antenna: an upright panel of TR 38.901 elements, whose ports feed equal sub-arrays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.radio._layout import off_boresight_deg
+from netsim.radio._layout import OMNIDIRECTIONAL_AZIMUTH_DEG
+
+
+class Directions:
+    """Of rays as a BS sees them, in their own precision. `down` and `right` are parts of their unit vectors."""
+
+    def __init__(self, bearing_deg: np.ndarray, zenith_deg: np.ndarray, azimuth_deg: float) -> None:
+        self.omnidirectional = math.isnan(azimuth_deg)
+        turn_deg = bearing_deg - (OMNIDIRECTIONAL_AZIMUTH_DEG if self.omnidirectional else float(azimuth_deg))
+        self.turn_deg, self.below_deg = turn_deg - 360 * np.rint(turn_deg / 360), zenith_deg - 90
+        below = self.below_deg * (np.pi / 180)
+        self.down, self.right = np.sin(below), np.cos(below) * np.sin(self.turn_deg * (np.pi / 180))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,29 +51,24 @@ class Panel:
         columns = steering_vectors(turn_deg, self.port_columns, self._column_pitch)
         return (rows[..., None] * columns[..., None, :]).reshape(*turn_deg.shape, -1)
 
-    def field(self, bearing_deg: np.ndarray, zenith_deg: np.ndarray, azimuth_deg: float, tilt_deg: float) -> np.ndarray:
+    def field(self, rays: Directions, tilt_deg: float) -> np.ndarray:
         """A port's real amplitude towards each ray, seen from the middle of its sub-array."""
-        if np.isnan(azimuth_deg):
-            return np.ones_like(zenith_deg)
-        turn_deg, down, across = _seen_from(azimuth_deg, bearing_deg, zenith_deg)
-        field = np.exp(element_gain_db(turn_deg, zenith_deg - 90) * float(np.log(10) / 20))
-        field *= _line_field(
-            self.row_spacing * (down - float(np.sin(np.radians(tilt_deg)))), self.rows // self.port_rows
-        )
-        return field * _line_field(self.column_spacing * across, self.columns // self.port_columns)
+        if rays.omnidirectional:
+            return np.ones_like(rays.down)
+        field = np.exp(element_gain_db(rays.turn_deg, rays.below_deg) * (math.log(10) / 20))
+        down = rays.down - math.sin(math.radians(tilt_deg))
+        field *= _line_field(self.row_spacing * down, self.rows // self.port_rows)
+        return field * _line_field(self.column_spacing * rays.right, self.columns // self.port_columns)
 
-    def response(
-        self, bearing_deg: np.ndarray, zenith_deg: np.ndarray, azimuth_deg: float, tilt_deg: float
-    ) -> np.ndarray:
+    def response(self, rays: Directions, tilt_deg: float) -> np.ndarray:
         """The channel [user, port of one polarisation, ...] of rays [user, ...], as complex64."""
-        _, down, across = _seen_from(azimuth_deg, bearing_deg, zenith_deg)
-        ports = np.empty((self.port_rows, self.port_columns, *down.shape), np.complex64)
-        ports[0, 0] = self.field(bearing_deg, zenith_deg, azimuth_deg, tilt_deg)
-        for line, cycles in ((ports[0], self._column_pitch * across), (ports, self._row_pitch * down)):
+        ports = np.empty((self.port_rows, self.port_columns, *rays.down.shape), np.complex64)
+        ports[0, 0] = self.field(rays, tilt_deg)
+        for line, cycles in ((ports[0], self._column_pitch * rays.right), (ports, self._row_pitch * rays.down)):
             step = phasor(cycles) if len(line) > 1 else 1
             for index in range(1, len(line)):
                 np.multiply(line[index - 1], step, out=line[index])
-        return ports.reshape(-1, *down.shape).swapaxes(0, 1)
+        return ports.reshape(-1, *rays.down.shape).swapaxes(0, 1)
 
     @property
     def _row_pitch(self) -> float:
@@ -89,14 +96,6 @@ def phasor(cycles: np.ndarray) -> np.ndarray:
     return values
 
 
-def _seen_from(azimuth_deg: float, bearing_deg: np.ndarray, zenith_deg: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each ray's angle off the boresight, and how far its unit vector points down and to the right."""
-    turn_deg = bearing_deg + float(off_boresight_deg(np.zeros(()), np.array(azimuth_deg)))
-    turn_deg -= 360 * np.rint(turn_deg / 360)
-    zenith = zenith_deg * (np.pi / 180)
-    return turn_deg, -np.cos(zenith), np.sin(zenith) * np.sin(turn_deg * (np.pi / 180))
-
-
 def _line_gain(phase: np.ndarray, elements: int) -> np.ndarray:
     """Of a line with unit-norm weights, whose elements are each `phase` ahead of the last."""
     return abs(np.polyval(np.ones(elements), np.exp(1j * phase))) ** 2 / elements
@@ -104,6 +103,8 @@ def _line_gain(phase: np.ndarray, elements: int) -> np.ndarray:
 
 def _line_field(cycles: np.ndarray, elements: int) -> np.ndarray | float:
     """Its signed root, sin(nπc) / sin(πc) / √n, by Chebyshev's recurrence, which never divides by 0."""
+    if elements == 1:
+        return 1.0
     twice_cosine, before, field = 2 * np.cos(np.pi * cycles), 0.0, elements**-0.5
     for _ in range(elements - 1):
         before, field = field, twice_cosine * field - before

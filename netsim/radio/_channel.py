@@ -27,6 +27,10 @@ class Fading(Model, Protocol):
         """Linear [bs, user]: the mean power of one port's channel."""
         return propagation.direct_gain(stream)
 
+    def is_directional(self) -> bool:
+        """Whether the phases between the ports depend on where the user is."""
+        return True
+
     def speeds_kmh(self, indoor: np.ndarray) -> np.ndarray:
         """Of each user, as far as the fading shows it."""
         return np.zeros(len(indoor))

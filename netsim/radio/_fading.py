@@ -42,6 +42,9 @@ class _Scattering(Fading):
     rician_k_db: float | None
     antenna_correlation: float
 
+    def is_directional(self) -> bool:
+        return bool(self.antenna_correlation) or self.rician_k_db is not None
+
     @abstractmethod
     def _rayleigh(self, outline: Outline, indoor: np.ndarray, stream: RandomStreams) -> tuple[UnitFading, np.ndarray]:
         """The scattered part, and each user's Doppler cycles per slot."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from netsim.radio._hexagons import SECTOR_AZIMUTHS_DEG, image_shifts_m, wrap
 
+OMNIDIRECTIONAL_AZIMUTH_DEG = 90.0  # the ports of such a BS face east
+
 
 class Geometry(NamedTuple):
     """Of each user as seen from each BS, [bs, user]."""
@@ -82,5 +84,5 @@ def bearing_deg(offset_m: np.ndarray) -> np.ndarray:
 
 
 def off_boresight_deg(bearing_deg: np.ndarray, azimuth_deg: np.ndarray) -> np.ndarray:
-    """Clockwise from the boresight, within ±180°. The ports of an omnidirectional BS face east."""
-    return (bearing_deg - np.nan_to_num(azimuth_deg, nan=90.0) + 180) % 360 - 180
+    """Clockwise from the boresight, within ±180°."""
+    return (bearing_deg - np.nan_to_num(azimuth_deg, nan=OMNIDIRECTIONAL_AZIMUTH_DEG) + 180) % 360 - 180

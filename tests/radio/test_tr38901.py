@@ -1,14 +1,17 @@
 import runpy
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from radio_cases import decibels, deployed, users_at
+from radio_cases import channels, decibels, deployed, users_at
 
 from netsim import NetsimWarning
+from netsim._random import random_stream
 from netsim.radio._buildings import draw_buildings, wall_losses_db
 from netsim.radio._gain import Links
-from netsim.radio._tr38901 import Uma, Umi
+from netsim.radio._tr38901 import Rma, Uma, Umi
 
 MODELS = {"uma": Uma(5.0, 0, 0), "umi": Umi(5.0, 0, 0)}
 
@@ -99,3 +102,58 @@ def test_the_calibration_scenario_lands_within_1_5_db_of_3gpp(model):
     difference_db = table.xs("netsim", level=1) - table.xs("3GPP", level=1)
     assert difference_db.shape == (2, 7)
     assert abs(difference_db.to_numpy()).max() < 1.5
+
+
+@pytest.mark.parametrize(
+    ("los", "distance_m", "expected_db"),
+    [  # from ns-3's 3GPP propagation test suite, at 5 GHz
+        (True, [10, 100, 1000, 10_000], [77.3784, 87.2965, 108.5577, 140.3896]),
+        (False, [10, 100, 1000, 5000], [77.3784, 95.7718, 133.5223, 160.5169]),
+    ],
+)
+def test_rural_path_loss_equals_that_of_ns3(los, distance_m, expected_db):
+    assert Rma(5.0, 0).path_loss_db(links(distance_m, 35), los, 1.0) == pytest.approx(expected_db, abs=0.05)
+
+
+def drawn(model, distance_m, users=20_000):
+    """From the two sectors of one site, and from another site."""
+    given = links(np.full((3, users), distance_m), np.full((3, 1), model.mast_m), np.full(users, np.nan))
+    return model.draw(replace(given, site_of_bs=np.array([0, 0, 1])), partial(random_stream, 0, 0))
+
+
+def test_rural_users_are_on_the_ground_floor_behind_low_loss_walls():
+    outside, inside = drawn(Rma(0.7, 0), 1010), drawn(Rma(0.7, 1), 1010)
+    assert outside.los.mean() == pytest.approx(np.exp(-1), abs=0.01)
+    assert set(outside.shadowing_db[outside.los]) == {6}  # past the breakpoint at 770 m
+    assert set(outside.shadowing_db[~outside.los]) == set(inside.shadowing_db.ravel()) == {8}
+    assert set(inside.user_height_m) == {1.5}
+    walls_db = (inside.median_db - outside.median_db)[inside.los == outside.los]
+    assert walls_db.mean() == pytest.approx(wall_losses_db(0.7)[0] + 0.5 * 10 / 3, abs=0.1)
+
+
+def test_legacy_walls_lose_20_db_and_half_a_db_a_metre_towards_each_site():
+    model = Umi(4.0, 1, 0.5, "legacy")
+    loss = drawn(model, 300)
+    walls_db = loss.median_db - model.path_loss_db(links(300, 10, loss.user_height_m), loss.los, 1.0)
+    assert np.percentile(walls_db, [0, 25, 50, 100]) == pytest.approx([20, 23.125, 26.25, 32.5], abs=0.1)
+    assert np.corrcoef(walls_db)[0] == pytest.approx([1, 1, 0], abs=0.02)
+    with pytest.warns(NetsimWarning, match='"legacy" holds up to 6 GHz'):
+        deployed(radio={"carrier_ghz": 28}, channel={"path_loss": "umi", "penetration": "legacy"})
+
+
+def test_a_car_adds_its_loss_to_all_the_links_of_an_outdoor_user():
+    usual = drawn(Uma(4.0, 0.5, 0.5), 300)
+    cars_db = drawn(Uma(4.0, 0.5, 0.5, in_cars=True), 300).median_db - usual.median_db
+    assert not cars_db[:, usual.indoor].any()
+    assert np.allclose(cars_db, cars_db[0])
+    assert [cars_db[0, ~usual.indoor].mean(), cars_db[0, ~usual.indoor].std()] == pytest.approx([9, 5], abs=0.15)
+
+
+def test_jakes_fading_gives_outdoor_users_their_own_speed():
+    channel = {"path_loss": "uma", "indoor_fraction": 0.5, "speed_kmh": 0, "outdoor_speed_kmh": 108}
+    slots, drop = channels(2, network={"users": 100}, channel=channel)
+    (first, second), indoor = slots[:, 0] / np.sqrt(drop.gain)[..., None], drop.propagation.loss.indoor
+    assert drop.mixed_speeds
+    assert np.array_equal(first[:, indoor], second[:, indoor])
+    assert np.mean(abs(first[:, indoor]) ** 2) == pytest.approx(1, abs=0.06)
+    assert np.mean((first * second.conj())[:, ~indoor]) == pytest.approx(0.642, abs=0.06)  # J0(2π × 200 Hz × 1 ms)

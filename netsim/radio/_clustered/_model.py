@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim._model import Outline
 from netsim._random import RandomStreams
-from netsim.radio._antenna import phasor
+from netsim.radio._antenna import Directions, phasor
 from netsim.radio._channel import Channel, Fading
 from netsim.radio._clustered._bundles import Bundle, along, at_user_antennas, draw_bundles, polarized
 from netsim.radio._clustered._rays import RAYS
@@ -33,7 +33,9 @@ class Clustered(Moving, Fading):
         for bss, users, path_gain, rays in draw_bundles(propagation, self.carrier_ghz, stream):
             power = (abs(polarized(rays, panel.polarizations, propagation.user_antennas)[:, :, 0]) ** 2).mean(axis=1)
             for bs in bss:
-                field = panel.field(rays.angles.aod, rays.angles.zod, layout.azimuth_deg[bs], layout.tilt_deg[bs])
+                field = panel.field(
+                    Directions(rays.angles.aod, rays.angles.zod, layout.azimuth_deg[bs]), layout.tilt_deg[bs]
+                )
                 gain[bs, users] = path_gain * (power * field**2).sum(axis=(1, 2))
         return gain
 

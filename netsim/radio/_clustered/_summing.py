@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.radio._antenna import Panel, phasor
+from netsim.radio._antenna import Directions, Panel, phasor
 from netsim.radio._clustered._rays import TAPS
 from netsim.radio._clustered._sampling import Sampling
 
@@ -30,7 +30,7 @@ class Batch:
     doppler: np.ndarray  # [user, cluster, ray], as a share of the largest possible
     start_cycles: np.ndarray  # [user, band, cluster, ray]
     spectrum: np.ndarray  # [user, subband, tap]
-    held: list[np.ndarray] = field(default_factory=list)  # for each sector, [user, slot or sample, re and im]
+    held: dict[int, np.ndarray] = field(default_factory=dict)  # by BS, [user, slot or sample, re and im]
 
     def sum_block(self, first_slot: int, sampling: Sampling, to_slots: np.ndarray | None) -> None:
         cycles = self.doppler.astype(float) * (sampling.cycles_per_slot * first_slot)
@@ -38,13 +38,14 @@ class Batch:
         elapsed = (sampling.cycles_per_slot * sampling.times).astype(np.float32)[:, None, None, None]
         turn = phasor(start[:, None] - elapsed * self.doppler[:, None, None])  # [user, sample, band, cluster, ray]
         arriving = turn[:, :, :, None] * self.amplitude[:, None, None]
-        self.held = []
         for sector in self.sectors:
             kept = sector.kept if len(sector.kept) < len(self.users) else slice(None)
-            departing = self.panel.response(self.aod_deg[kept], self.zod_deg[kept], sector.azimuth_deg, sector.tilt_deg)
-            samples = _summed(arriving[kept], departing, self.spectrum[kept])
+            directions = Directions(self.aod_deg[kept], self.zod_deg[kept], sector.azimuth_deg)
+            samples = _summed(arriving[kept], self.panel.response(directions, sector.tilt_deg), self.spectrum[kept])
             samples = samples.reshape(len(sector.kept), len(sampling.times), -1).view(np.float32)
-            self.held.append(samples if to_slots is None else to_slots @ samples)
+            if to_slots is not None:
+                samples = np.matmul(to_slots, samples, out=self.held.get(sector.bs))
+            self.held[sector.bs] = samples
 
 
 def _summed(arriving: np.ndarray, departing: np.ndarray, spectrum: np.ndarray) -> np.ndarray:
@@ -80,7 +81,8 @@ class SummedRays:
                     batch.sum_block(slot - offset, sampling, to_slots)
             weights = sampling.weights(np.array([offset]))
             for batch in batches:
-                for sector, held in zip(batch.sectors, batch.held, strict=True):
+                for sector in batch.sectors:
+                    held = batch.held[sector.bs]
                     values = held[:, offset] if sampling.holds_slots else weights @ held
                     by_link[sector.bs, batch.users[sector.kept]] = values.reshape(len(held), len(channels), -1)
         channels.flags.writeable = False

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import log10
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Environment(Protocol):
     los: Condition
     nlos: Condition
     indoor: Condition
+    highest_ghz: ClassVar[float] = 100
 
     def __init__(self, carrier_ghz: float) -> None: ...
 
@@ -138,6 +139,8 @@ class UrbanMicro(Environment):
 
 
 class RuralMacro(Environment):
+    highest_ghz = 7
+
     def __init__(self, carrier_ghz: float) -> None:
         self.los = Condition(
             ds=Normal(-7.49, 0.55), asd=Normal(0.9, 0.38), asa=Normal(1.52, 0.24), zsa=Normal(0.47, 0.4),
