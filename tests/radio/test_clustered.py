@@ -154,6 +154,15 @@ def test_a_slots_channel_depends_on_no_other_slot_or_link():
     assert np.array_equal(kept, every[[5, 39]] * deployment.faded[..., None, None])
 
 
+def test_the_least_view_of_a_slot_is_never_rewritten():
+    channel, _ = opened({"channel.speed_kmh": 100})
+    views = [channel.at(slot)[0, 1].T[2:].real for slot in range(3)]
+    copies = [view.copy() for view in views]
+    assert not any(channel.at(slot).flags.writeable for slot in range(3, 40))
+    assert np.array_equal(views, copies)
+    assert not np.array_equal(views[0], views[1])
+
+
 def test_sectors_share_their_sites_clusters_and_sites_do_not(tmp_path):
     sites = written(tmp_path / "sites.csv", "x,y,azimuth,tx_power_dbm", "0,0,45,40", "0,0,47,43", "30,0,45,40")
     users = users_at(tmp_path, (100, 150, 1.5), (300, 200, 7.5))
@@ -237,8 +246,9 @@ def test_the_memory_estimate_is_near_the_peak():
     inputs = checked_inputs(scenario)
     tracemalloc.start()
     channel, _ = opened(changes)
-    handed_out = max(channel.at(slot).nbytes for slot in (0, 20, 40))
-    peak = tracemalloc.get_traced_memory()[1] - handed_out
+    for slot in (0, 20, 40):
+        handed_out = channel.at(slot)
+    peak = tracemalloc.get_traced_memory()[1] - handed_out.nbytes
     tracemalloc.stop()
     estimate = inputs.models.fading.memory_bytes(outline_of(scenario, inputs, at_cloud=False))
     assert estimate == pytest.approx(peak, rel=0.2)

@@ -12,7 +12,7 @@ from netsim.radio._channel import Channel, Fading
 from netsim.radio._clustered._bundles import Bundle, along, at_user_antennas, draw_bundles, polarized
 from netsim.radio._clustered._rays import RAYS
 from netsim.radio._clustered._sampling import Sampling, sampling_of
-from netsim.radio._clustered._summing import Batch, Sector, SummedRays
+from netsim.radio._clustered._summing import SPARE_BYTES, Batch, Sector, SummedRays
 from netsim.radio._deployment import Deployment
 from netsim.radio._gain import Propagation
 from netsim.radio._motion import Moving
@@ -52,8 +52,9 @@ class Clustered(Moving, Fading):
         return SummedRays(batches, size.shape)
 
     def memory_bytes(self, outline: Outline) -> float:
-        """The samples or slots that it holds, and the rays. The slot that it hands out is not its own."""
+        """The samples or slots that it holds, the rays and a spare slot. The slot that it hands out is not its own."""
         size, total = outline.size, 4.0 * _BATCH_BYTES
+        total += 16 * size.coefficients * (16 * size.coefficients <= SPARE_BYTES)
         links = min(self.strongest_links or size.cells, size.cells)
         sites = min(size.sites, links)
         ray_bytes = 12 + 8 * size.rx * min(size.antennas, 2) + 4 * size.bands // size.subbands

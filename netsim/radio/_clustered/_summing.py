@@ -1,5 +1,8 @@
 """Step 11: the rays' sum at each subband, antenna and slot, in single precision and in batches that fit the cache."""
 
+import math
+import weakref
+from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,6 +11,8 @@ import numpy as np
 from netsim.radio._antenna import Directions, Panel, phasor
 from netsim.radio._clustered._rays import TAPS
 from netsim.radio._clustered._sampling import Sampling
+
+SPARE_BYTES = 2**28  # the largest slot whose memory is kept for the next
 
 
 class Sector(NamedTuple):
@@ -68,9 +73,10 @@ class SummedRays:
     def __init__(self, batches: dict[Sampling, list[Batch]], shape: tuple[int, ...]) -> None:
         self._batches, self._shape = batches, shape
         self._block = dict.fromkeys(batches, -1)
+        self._spare: deque[np.ndarray] = deque(maxlen=int(16 * math.prod(shape) <= SPARE_BYTES))
 
     def at(self, slot: int) -> np.ndarray:
-        channels = np.zeros(self._shape, np.complex128)
+        channels = self._blank()
         by_link = channels.reshape(*self._shape[:3], -1).view(float).transpose(1, 2, 0, 3)
         for sampling, batches in self._batches.items():
             block, offset = divmod(slot, sampling.block_slots)
@@ -87,3 +93,10 @@ class SummedRays:
                     by_link[sector.bs, batch.users[sector.kept]] = values.reshape(len(held), len(channels), -1)
         channels.flags.writeable = False
         return channels
+
+    def _blank(self) -> np.ndarray:
+        """Fresh memory costs as much as filling it, so a slot takes over that of one of which no view is left."""
+        memory = self._spare.pop() if self._spare else np.zeros(math.prod(self._shape), np.complex128)
+        owner = np.frombuffer(memory.data, np.complex128)  # every view of it keeps it alive, and not just `memory`
+        weakref.finalize(owner, self._spare.append, memory)
+        return owner.reshape(self._shape)
