@@ -8,7 +8,7 @@ from study import HERE, PAPER, UNIT_WEIGHTS, Study, legend_below, panels
 import netsim
 from netsim import analysis
 
-study = Study("cooperation", __doc__, quick_slots=6)
+study = Study("cooperation", __doc__, quick_slots=4)
 LOCAL, SIZE, JOINT = "fp-plus at each BS", "cooperation.cluster_size", ["fp-joint", "joint-rzf"]
 RIVALS = {"allocators": ["fp-plus", {"name": "fp-plus", "label": LOCAL, "runs_at": "bs"}]}
 RATES = ["geomean_rate_mbps", "p10_rate_mbps"]

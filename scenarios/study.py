@@ -27,7 +27,7 @@ SMALL_NETWORK = {"network.antennas": 2, "network.users_per_cell": 5}
 class Study:
     """Drops go to runs/NAME, so a script that is run again resumes; tables and figures go to results/."""
 
-    def __init__(self, name: str, description: str | None, quick_slots: int = 24) -> None:
+    def __init__(self, name: str, description: str | None, quick_slots: int = 9) -> None:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="a few tiny drops, to try it; leaves results/ alone")
         parser.add_argument("--out", type=Path, default=HERE.parent, help="the folder for runs/ and results/")
@@ -86,5 +86,6 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 def _shrunk(scenario: netsim.Scenario, most_slots: int) -> netsim.Scenario:
     slots = min(scenario.slots, 2 if scenario.cloud.objective == "sum-rate" else most_slots)
     values = {"drops": 2, "slots": slots, "warmup_slots": slots // 3}
-    values["network.users_per_cell"] = min(scenario.network.users_per_cell, 12)
+    values["network.users_per_cell"] = min(scenario.network.users_per_cell, 6)
+    values["network.antennas"] = min(scenario.network.antennas, 4)  # under the users, so that there is a choice
     return scenario.with_values(values | {"sweep": {key: swept[:2] for key, swept in scenario.sweep.items()}})
