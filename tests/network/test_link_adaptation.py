@@ -64,11 +64,22 @@ def test_the_outer_loop_meets_its_target_within_one_point(target, values):
 STALE = OLLA | {"backhaul.latency_ms": 2, "channel.speed_kmh": 10, "log.tables": ["streams"]}
 
 
-def test_slots_without_traffic_teach_the_loop_nothing():
-    values = {"network.sites": 1, "network.users_per_cell": 1, "slots": 20_000, "channel.speed_kmh": 30}
-    values |= {"traffic.model": "ftp3", "traffic.file_kb": 0.1, "traffic.arrivals_per_s": 15}
+def test_slots_without_traffic_teach_the_loop_nothing(monkeypatch):
+    from netsim.network._outer_loop import OuterLoop
+
+    learn, states = OuterLoop.learn, []
+
+    def watched(loop, *arguments, **named):
+        states.append(np.r_[loop.state.backoff_db, loop.state.failures])
+        learn(loop, *arguments, **named)
+
+    monkeypatch.setattr(OuterLoop, "learn", watched)
+    values = {"network.sites": 1, "network.users_per_cell": 1, "slots": 5000, "channel.speed_kmh": 30}
+    values |= {"traffic.model": "ftp3", "traffic.file_kb": 0.1, "traffic.arrivals_per_s": 60}
     streams = drop(STALE | values, "matched-filter").streams
-    assert len(streams) < 0.02 * 20_000
+    taught = np.flatnonzero(np.diff(states[-5000:], axis=0).any(axis=1))  # a warm-up drop may come first
+    assert set() < set(taught) <= set(streams.slot)
+    assert 250 < len(streams) < 0.08 * 5000
     assert streams.block_error[100:].mean() == pytest.approx(0.1, abs=0.03)
 
 
