@@ -20,7 +20,9 @@ TINY = {
     "network": {"sites": 1, "users_per_cell": 4, "antennas": 2},
     "cloud": {"pf_alpha": 0.9},  # a window short enough for so short a warm-up
 }
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parent), "PYTHONDONTWRITEBYTECODE": "1"}
+# With netsim's own folder, so that a process runs the code under test even if another checkout is installed.
+IMPORT_PATH = os.pathsep.join([str(Path(__file__).parent), str(Path(netsim.__file__).parent.parent)])
+ENVIRONMENT = os.environ | {"PYTHONPATH": IMPORT_PATH, "PYTHONDONTWRITEBYTECODE": "1"}
 PATIENCE_S = 240
 
 

@@ -7,7 +7,7 @@ import sys
 import tomllib
 
 import pytest
-from campaign_kit import PATIENCE_S, assert_same_tables, held, python, started, wait_for
+from campaign_kit import IMPORT_PATH, PATIENCE_S, assert_same_tables, held, python, started, wait_for
 
 import netsim
 from netsim.cli import main
@@ -169,7 +169,7 @@ def test_closed_pipes_do_not_stop_a_run_that_also_says_when_it_compiles(tmp_path
 def test_ctrl_c_ends_with_advice_and_no_traceback(tmp_path, plug_ins):
     (tmp_path / "crawl").touch()
     arguments = ["run", "study.toml", "--jobs", "2", "--set", "allocators=[{name='cued', cues='.'}]"]
-    path = os.pathsep.join([str(plug_ins), os.path.dirname(__file__)])
+    path = os.pathsep.join([str(plug_ins), IMPORT_PATH])
     with started("-m", "netsim", *arguments, cwd=tmp_path, env={"PYTHONPATH": path}) as process:
         wait_for(lambda: held(tmp_path), process)
         os.killpg(process.pid, signal.SIGINT)

@@ -34,6 +34,15 @@ SCRIPT = """
 import sys, netsim, campaign_kit
 netsim.run(campaign_kit.cued_study(sys.argv[1]), "out", scheduler=sys.argv[2])
 """
+# Dask tries to get back to a lost scheduler for as long as it may take to connect. This cuts only the former short.
+IMPATIENT = """
+import distributed
+connect = distributed.Client.__init__
+def connect_once(client, *arguments, **options):
+    connect(client, *arguments, **options)
+    client._timeout = 1
+distributed.Client.__init__ = connect_once
+"""
 
 
 @contextmanager
@@ -170,7 +179,7 @@ def test_a_worker_killed_mid_run_costs_nothing_and_a_lost_scheduler_keeps_the_re
         again = tmp_path / "again"
         again.mkdir()
         (again / "hold").write_text("1")
-        with started("-c", SCRIPT, again, client.scheduler.address, cwd=again) as process:
+        with started("-c", IMPATIENT + SCRIPT, again, client.scheduler.address, cwd=again) as process:
             wait_for(lambda: held(again), process)
             client.close()
             processes[0].kill()

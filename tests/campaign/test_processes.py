@@ -56,10 +56,15 @@ def test_a_worker_with_other_code_stops_the_run(tmp_path, monkeypatch):
 
 
 MEMORY = """
-import resource, campaign_kit
-for number, (slots, drops) in enumerate([(1000, 1), (10_000, 1), (24, 20), (24, 200)]):
+import gc, pathlib, resource, campaign_kit
+gc.set_threshold(700)  # Python's default
+status = pathlib.Path("/proc/self/status")
+for number, (slots, drops) in enumerate([(1200, 1), (5700, 1), (24, 10), (24, 100)]):
     campaign_kit.run(str(number), {"slots": slots, "drops": drops, "network.users_per_cell": 200})
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    if status.exists():  # Linux's ru_maxrss starts at the peak of pytest, which would hide any growth below that
+        print(status.read_text().split("VmHWM:")[1].split()[0])
+    else:
+        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
@@ -68,7 +73,7 @@ def test_peak_memory_does_not_grow_with_slots_or_drops(tmp_path):
     ended = python("-c", MEMORY, cwd=tmp_path)
     peaks = list(map(int, ended.stdout.split()))
     assert len(peaks) == 4, ended.stderr
-    assert peaks[-1] < 1.1 * peaks[0]  # keeping the long drop's rows would add over a quarter
+    assert peaks[-1] < 1.05 * peaks[0]  # keeping the long drop's rows would add over a tenth
 
 
 def test_the_summary_does_not_read_user_slots(tmp_path):
