@@ -37,7 +37,9 @@ def check_allocator(allocator: str | Factory, /, **options: Any) -> list[CheckRe
     make = partial(get_allocator, allocator, **options)
     first = make()
     sample = partial(_sample, antennas=_accepted_antennas(first))
-    cases = chain(_cases(sample), _joint_cases(sample) if getattr(first, "uses_streams", False) else ())
+    cases = _cases(sample)
+    if getattr(first, "uses_streams", False):
+        cases = chain(cases, _joint_cases(sample), _layer_cases(sample))
     results = []
     for case, trial in cases:
         try:
@@ -69,6 +71,7 @@ def _cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Mak
         "one cell, as when run at a BS": [sample(cell_sizes=(5,))],
         "one user": [sample(cell_sizes=(1,))],
         "one antenna": [sample(antennas=1)],
+        "four receive antennas": [sample(rx=4)],
         "three bands, joint power": [sample(bands=3)],
         "three bands, power per band": [replace(sample(bands=3), joint_power=False)],
         "unequal BS powers": [replace(usual, power_w=np.array([0.1, 20, 1]))],
@@ -90,22 +93,18 @@ def _cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Mak
 
 
 def _joint_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Make], str]]]:
-    def clustered(problem: Problem, **fields: Any) -> Problem:
-        return replace(problem, clusters=(problem.serving[:, None] + np.arange(3)) % 3, **fields)
-
-    usual = clustered(sample())
+    usual = _clustered(sample())
     channels, gain, users = usual.channels, np.asarray(usual.gain), np.arange(usual.serving.size)
     faint = replace(usual, channels=channels / 2**20, noise_w=usual.noise_w / 2**40, gain=gain / 2**40)
     uneven = np.where(np.arange(3) <= users[:, None] % 3, usual.clusters, -1)
-    two_antennas = np.stack([channels, np.roll(channels, 1, axis=3)], axis=3)
 
     yield "clusters of 3", partial(_serves_someone, usual)
     for case, problem in {
         "clusters of 1, 2 and 3": replace(usual, clusters=uneven),
-        "a helper with no users": clustered(sample(cell_sizes=(0, 1, 7))),
-        "clusters, and one antenna": clustered(sample(antennas=1)),
-        "clusters, and three bands with joint power": clustered(sample(bands=3)),
-        "clusters, and three bands with power per band": clustered(sample(bands=3), joint_power=False),
+        "a helper with no users": _clustered(sample(cell_sizes=(0, 1, 7))),
+        "clusters, and one antenna": _clustered(sample(antennas=1)),
+        "clusters, and three bands with joint power": _clustered(sample(bands=3)),
+        "clusters, and three bands with power per band": _clustered(sample(bands=3), joint_power=False),
         "clusters, and unequal BS powers": replace(usual, power_w=np.array([0, 20, 1])),
         "clusters, and links with a zero channel": replace(
             usual, channels=channels * (gain > 4e-14)[..., None] * (users % 4 > 0)[:, None]
@@ -115,23 +114,55 @@ def _joint_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable
         "clusters, and channel error": replace(usual, error_variance=0.1 * gain),
         "phase error, with two BSs on one site": replace(usual, phase_error_deg=30, site=np.array([0, 0, 1])),
         "sharing limits of 0, 20 and 1000 Mbit/s": replace(usual, sharing_mbps=np.array([0, 20, 1000])),
-        "two receive antennas and layers": replace(usual, mimo_channels=two_antennas, max_layers=2),
     }.items():
         yield case, partial(_is_valid, [problem])
     yield "clusters, and the same problem twice", partial(_is_repeatable, usual)
     yield "clusters, and channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
 
 
-def _sample(*, antennas: int, cell_sizes: tuple[int, ...] = (6, 6, 6), bands: int = 1) -> Problem:
+def _layer_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Make], str]]]:
+    usual = _clustered(sample(rx=2), max_layers=2)
+    channels, gain, users = usual.mimo_channels, np.asarray(usual.gain), np.arange(usual.serving.size)
+    faint = replace(usual, mimo_channels=channels / 2**20, noise_w=usual.noise_w / 2**40, gain=gain / 2**40)
+    deaf = channels * ((gain > 4e-14) * (users % 4 > 0))[..., None, None]
+
+    yield "two layers", partial(_serves_someone, usual)
+    for case, problem in {
+        "one layer, and four receive antennas": _clustered(sample(rx=4)),
+        "layers, and one cell": replace(sample(cell_sizes=(5,), rx=4), max_layers=2),
+        "layers, and cells of 0, 1 and 7 users": _clustered(sample(cell_sizes=(0, 1, 7), rx=2), max_layers=2),
+        "layers, and more receive than transmit antennas": _clustered(sample(antennas=1, rx=4), max_layers=4),
+        "layers, and three bands": _clustered(sample(bands=3, rx=2), max_layers=2),
+        "layers, and channels of rank 1": replace(usual, mimo_channels=channels[:, :, :, [0, 0]]),
+        "layers, and links with a zero channel": replace(usual, mimo_channels=deaf),
+        "layers, and all channels 0": replace(usual, mimo_channels=channels * 0),
+        "layers, and all weights 0": replace(usual, weights=usual.weights * 0),
+        "layers, and BS powers of 0, 30 and 70 dBm": replace(usual, power_w=np.array([0, 1, 1e4])),
+        "layers, channel error and phase error": replace(usual, error_variance=0.1 * gain, phase_error_deg=30),
+        "layers, and sharing limits": replace(usual, sharing_mbps=np.array([0, 20, 1000])),
+    }.items():
+        yield case, partial(_is_valid, [problem])
+    yield "layers, and channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
+    yield (
+        "layers, and weights 90 dB higher",
+        partial(_ignores_units, usual, replace(usual, weights=usual.weights * 2**30)),
+    )
+
+
+def _clustered(problem: Problem, **fields: Any) -> Problem:
+    return replace(problem, clusters=(problem.serving[:, None] + np.arange(3)) % 3, **fields)
+
+
+def _sample(*, antennas: int, cell_sizes: tuple[int, ...] = (6, 6, 6), bands: int = 1, rx: int = 1) -> Problem:
     """A small network in the simulator's units, with every optional field filled."""
     rng = np.random.default_rng(0)
     cells, users = len(cell_sizes), sum(cell_sizes)
     serving = rng.permutation(np.repeat(np.arange(cells), cell_sizes))
     gain = 10 ** (rng.uniform(-14, -13, (cells, users)) + 1.5 * (np.arange(cells)[:, None] == serving))
-    fading = rng.standard_normal((bands, cells, users, antennas, 2)) @ [1, 1j]
+    fading = rng.standard_normal((bands, cells, users, rx, antennas, 2)) @ [1, 1j]
     average_rate_mbps = rng.uniform(1, 5, users)
     return Problem(
-        channels=np.sqrt(gain / 2)[..., None] * fading,
+        mimo_channels=np.sqrt(gain / 2)[..., None, None] * fading,
         serving=serving,
         weights=1 / average_rate_mbps,
         noise_w=6.3e-13,

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netsim.allocators._receivers import mmse_combiners
 from netsim.allocators._seating import Seating
 from netsim.allocators._transmission import NO_BS, Transmission
 
 if TYPE_CHECKING:
     from netsim.allocators._problem import Problem
-
-_ROUNDING = 1e-14  # of a covariance's trace: weaker noise would leave it no inverse
 
 
 def coherence(site_of_bs: np.ndarray, phase_error_deg: float, bs: np.ndarray) -> np.ndarray:
@@ -35,19 +34,8 @@ class Coupling(Seating):
         self.error_variance = problem.error_variance[:, self.user].swapaxes(0, 1)  # [band, bs, listener]
         channels = np.stack([each[:, users] for each, users in zip(problem.mimo_channels, self.user, strict=True)])
         if channels.shape[3] > 1:
-            channels = self._combiners(problem.mimo_channels, self.padded(sent.beams))[:, None, :, None] @ channels
+            channels = self.padded(mmse_combiners(problem, sent)[0])[:, None, :, None] @ channels
         self.channels = channels[:, :, :, 0]  # [band, bs, listener, antenna]
-
-    def _combiners(self, channels: np.ndarray, beams: np.ndarray) -> np.ndarray:
-        """[band, listener, rx], for the sites' mean phases."""
-        (bands, cells, users, rx, antennas), (band, stream) = channels.shape, np.indices(self.user.shape)
-        heard = self.amplitudes(beams, channels.reshape(bands, cells, users * rx, antennas)).sum(axis=2)
-        heard = heard.reshape(bands, -1, users, rx).transpose(0, 2, 3, 1)
-        covariance = (heard @ heard.conj().mT)[band, self.user]
-        white_w = self.noise_w + self.leak_w(beams) + _ROUNDING * np.linalg.trace(covariance).real
-        covariance += white_w[..., None, None] * np.eye(rx)
-        combiners = np.linalg.solve(covariance, heard[band, self.user, :, stream, None])[..., 0]
-        return combiners / np.maximum(np.linalg.norm(combiners, axis=2, keepdims=True), 1e-300)
 
     def amplitudes(self, beams: np.ndarray, channels: np.ndarray) -> np.ndarray:
         """hᴴv [band, stream, part, listener]."""

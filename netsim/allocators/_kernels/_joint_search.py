@@ -7,40 +7,35 @@ import numpy as np
 from netsim.allocators._kernels._cells import NOBODY
 from netsim.allocators._kernels._joint_sweep import Screen, sweep
 from netsim.allocators._kernels._joint_uplink import JointUplink
-from netsim.allocators._kernels._offers import offers_of
+from netsim.allocators._kernels._prices import SharingPrices, pooled, power_price_factor
 from netsim.allocators._problem import Problem
 from netsim.allocators._transmission import NO_BS, Transmission
 
 _MODERATE_SNR = 200.0  # above it power starts dearer, or the first few users would take every antenna
-_STEEPEST_CUT = 0.1  # a price keeps at least this share from one sweep to the next
-_DAMPING = 0.7  # since a stream's power also moves between its BSs as their prices change
 _CHEAPEST = 1e-4  # of the highest first price: keeps A well conditioned
 _HIGHEST_SNR = 1e7  # likewise
-_FIRST_SHARING_PRICE = 0.2  # of the mean weight, for each factor of e over the limit
-_FIRST_LOAD = 0.7  # of that with every helper in use: a low guess, since too high a price costs more than too low a one
 
 
 class JointSearch:
     """Each `step` gives a downlink that is near the limits, but may pass them. Some user must have a weight.
 
-    Units are as in `_cells.py`. A helper's price for sharing comes off the weight of each offer that it is part of.
+    Units are as in `_cells.py`.
     """
 
     def __init__(self, problem: Problem, alone: Transmission) -> None:
         """`alone`, a decision in which no BS helps, shows about how much there would be to share."""
         bands, cells, users, antennas = problem.channels.shape
-        offers, snr = offers_of(problem), problem.power_w[:, None] / problem.noise_w[:, None]
-        self._problem, self._offers, self._full_weight = problem, offers, offers.weight.copy()
+        self._sharing = SharingPrices(problem)
+        offers, snr = self._sharing.offers, problem.power_w[:, None] / problem.noise_w[:, None]
+        self._problem, self._offers, self._has = problem, offers, self._sharing.has
         self._channels = np.ascontiguousarray((problem.channels * np.sqrt(snr)[..., None]).swapaxes(1, 2))
         self._error = problem.error_variance * snr  # [band, bs, user]
         self._strength = np.vecdot(self._channels, self._channels).real  # [band, user, bs]
-        self._has = (offers.members[..., None] == np.arange(cells)).any(axis=1)  # [cluster, bs]
         self._noise = self._noise_given(np.ones((bands, cells)))
         first_price = self._first_price()
         self._cheapest = _CHEAPEST * first_price.max() or 1.0
-        self._power_price, self._sharing_price = np.maximum(first_price, self._cheapest), np.zeros(cells)
-        helped = alone._replace(bs=problem.clusters[alone.user])
-        self._reprice_sharing(_FIRST_LOAD * helped.shared(problem.serving, cells))
+        self._power_price = np.maximum(first_price, self._cheapest)
+        self._sharing.guess(alone)
 
         clusters, rank, parts = offers.mix.shape
         streams, length = min(np.count_nonzero(problem.weights), cells * antennas), parts * antennas
@@ -70,7 +65,7 @@ class JointSearch:
             sweep(self._offers, JointUplink(*arrays, **self._scratch), self._screen)
         found, uplink_power = self._downlink()
         self._reprice_power(found, uplink_power)
-        self._reprice_sharing(found.shared(self._problem.serving, self._sharing_price.size))
+        self._sharing.follow(found)
         return found._replace(beams=found.beams * np.sqrt(self._problem.power_w[found.bs])[..., None]).tidied()
 
     def _downlink(self) -> tuple[Transmission, np.ndarray]:
@@ -95,35 +90,17 @@ class JointSearch:
         total = snr.sum(axis=2, keepdims=True)
         worth = np.sort(weights * snr / (antennas + total), axis=1)[:, -antennas:].sum(axis=1)
         typical_snr = math.exp(np.log1p(total).sum() / max(np.count_nonzero(total), 1))
-        return self._pooled(worth) * math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
+        return pooled(self._problem, worth) * math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
 
     def _reprice_power(self, found: Transmission, uplink_power: np.ndarray) -> None:
-        """As in water-filling, a stream's power is level / μ minus a constant. Aim each BS at its budget."""
-        shape, sinr = self._power_price.shape, np.maximum(found.expected_sinr, 1e-15)[:, None]
-        used = found.per_bs(found.power_w, *shape)
-        sent, level = self._pooled(used), self._pooled(found.per_bs(found.power_w * (1 + 1 / sinr), *shape))
-        factor = np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT) ** _DAMPING
+        problem, shape = self._problem, self._power_price.shape
         leak = np.zeros(shape)  # even with power to spare, a BS pays for what channel error leaks
         np.add.at(leak, found.band, self._error[found.band, :, found.user] * uplink_power[:, None])
-        self._power_price = np.maximum(self._power_price * factor, np.maximum(self._pooled(leak), self._cheapest))
-        self._noise = self._noise_given(used / np.maximum(sent, 1))
-
-    def _reprice_sharing(self, shared: np.ndarray) -> None:
-        """`shared` is in bit/s/Hz [bs]."""
-        problem, offers, price = self._problem, self._offers, self._sharing_price
-        if problem.sharing_mbps is None or problem.bandwidth_hz is None:
-            return
-        load = np.clip(shared * problem.bandwidth_hz / 1e6 / np.maximum(problem.sharing_mbps, 1e-100), 0.3, 100)
-        first = _FIRST_SHARING_PRICE * self._full_weight.mean() * np.log(np.maximum(load, 1))
-        self._sharing_price = price = np.where(price > 0, price * np.sqrt(np.minimum(load, 10)), first)
-        helpers_price = (self._has @ price)[offers.cluster] - price[problem.serving[offers.user]]
-        offers.weight[:] = np.maximum(self._full_weight - helpers_price, 0)
+        floor, used = np.maximum(pooled(problem, leak), self._cheapest), found.per_bs(found.power_w, *shape)
+        self._power_price = np.maximum(self._power_price * power_price_factor(problem, found), floor)
+        self._noise = self._noise_given(used / np.maximum(pooled(problem, used), 1))
 
     def _noise_given(self, sent: np.ndarray) -> np.ndarray:
         """[band, user]. Channel error counts as noise, at the BSs' powers `sent` [band, bs]."""
         noise = 1 + self._strength.sum(axis=2) / _HIGHEST_SNR + np.einsum("fbu,fb->fu", self._error, sent)
         return np.ascontiguousarray(noise)
-
-    def _pooled(self, values: np.ndarray) -> np.ndarray:
-        """[band, bs], averaged over bands that share a budget."""
-        return values.mean(axis=0, keepdims=True).repeat(len(values), axis=0) if self._problem.joint_power else values

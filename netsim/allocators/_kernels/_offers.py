@@ -21,10 +21,11 @@ class Offers(NamedTuple):
     rank: np.ndarray  # [cluster], in components: 1, or under phase error its number of sites
 
 
-def offers_of(problem: Problem) -> Offers:
-    """Each user's cluster. Under a sharing limit, also its first 1, 2, 4, ... BSs."""
+def offers_of(problem: Problem, *, jointly: bool) -> Offers:
+    """Each user's own BS, or `jointly` its cluster. Under a sharing limit, also its first 1, 2, 4, ... BSs."""
     users = np.flatnonzero(problem.weights)
-    clusters, parts = problem.clusters[users], problem.clusters.shape[1]
+    parts = problem.clusters.shape[1] if jointly else 1
+    clusters = problem.clusters[users, :parts]
     sizes = [parts]
     if problem.sharing_mbps is not None:
         barred = (problem.sharing_mbps[clusters] == 0) & (np.arange(parts) > 0)

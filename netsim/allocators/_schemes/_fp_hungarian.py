@@ -6,10 +6,9 @@ import numpy as np
 from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._assignment import assign_optimally
 from netsim.allocators._kernels._beam_step import update_beams
-from netsim.allocators._kernels._cells import arrange
+from netsim.allocators._kernels._layers import Layers, OneLayer
 from netsim.allocators._kernels._scratch import scratch_of
-from netsim.allocators._kernels._streams import objective, start_streams, user_beams
-from netsim.allocators._modes import in_layers
+from netsim.allocators._kernels._streams import objective, start_streams
 from netsim.allocators._options import choice
 from netsim.allocators._problem import Problem
 from netsim.allocators._schemes._iterative import Iterative
@@ -33,10 +32,8 @@ class FpHungarian(Iterative):
         self.initial_beams = choice("initial_beams", initial_beams, "matched", "random")
 
     def allocate(self, problem: Problem) -> Allocation:
-        return in_layers(problem, self._solve)
-
-    def _solve(self, problem: Problem) -> Allocation:
-        cells, antennas = arrange(problem), problem.channels.shape[3]
+        receivers = OneLayer(problem) if problem.max_layers == 1 else Layers(problem)
+        cells, antennas = receivers.cells, problem.channels.shape[3]
         alone = cells.weights * np.log1p(cells.strength / antennas)
         rng = problem.rng if self.initial_beams == "random" else None
         streams = start_streams(cells, alone if self.start == "best" else -alone, antennas, rng)
@@ -44,5 +41,6 @@ class FpHungarian(Iterative):
         while not self.finished(history):
             update_beams(cells, streams, scratch)  # Γ, Y and V
             assign_optimally(cells, streams, scratch)  # U
+            cells = receivers.adapt(streams)
             history.append(objective(cells, streams))
-        return Allocation(beams=user_beams(problem, cells, streams), objective_history=history)
+        return receivers.allocation(streams, history)

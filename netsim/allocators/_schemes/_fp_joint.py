@@ -1,15 +1,16 @@
 """netsim's own maximiser of the weighted sum rate when several BSs send to a user together."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from netsim.allocators._decision import transmission
 from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._joint_search import JointSearch
-from netsim.allocators._modes import Modes
 from netsim.allocators._problem import Problem, expecting
 from netsim.allocators._schemes._fp_plus import FpPlus
 from netsim.allocators._schemes._iterative import Iterative
 from netsim.allocators._schemes._joint_beams import objective, update_beams, within_power
+from netsim.allocators._schemes._water_filling import WaterFilling
 from netsim.allocators._sharing import throttled, within_sharing
 from netsim.allocators._streams import streams_of
 from netsim.allocators._transmission import Transmission
@@ -29,14 +30,25 @@ class FpJoint(Iterative):
         best = expecting(problem, transmission(problem, self._alone.allocate(problem)))
         history = [value(best)]
         if _may_cooperate(problem):
-            modes = Modes(problem, jointly=True)
-            search = JointSearch(modes.posed, best._replace(user=best.user * problem.max_layers))
+            steps = (_swapping if problem.mimo_channels.shape[3] == 1 else _water_filling)(problem, best)
             while not self.finished(history):
-                found = _fitted(problem, within_power(problem, modes.as_layers(search.step())))
-                refined = _fitted(problem, update_beams(problem, found))  # Γ, Y and V
-                best = max(best, found, refined, key=value)
+                best = max(best, next(steps), key=value)
                 history.append(value(best))
         return Allocation(streams=streams_of(best, problem.clusters), objective_history=history)
+
+
+def _swapping(problem: Problem, start: Transmission) -> Iterator[Transmission]:
+    search = JointSearch(problem, start)
+    while True:
+        found = _fitted(problem, within_power(problem, search.step()))
+        refined = _fitted(problem, update_beams(problem, found))  # Γ, Y and V
+        yield max(found, refined, key=partial(objective, problem))
+
+
+def _water_filling(problem: Problem, start: Transmission) -> Iterator[Transmission]:
+    search = WaterFilling(problem, start, jointly=True)
+    while True:
+        yield _fitted(problem, search.step())
 
 
 def _may_cooperate(problem: Problem) -> bool:

@@ -1,0 +1,74 @@
+"""What a scheme needs to know of users' antennas, in order to plan for their MMSE receivers.
+
+A combiner c turns the antennas' signals y into cᴴy, and so their channels into Σ c[r] · h[r].
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netsim.allocators._seating import Seating
+from netsim.allocators._transmission import Transmission
+
+if TYPE_CHECKING:
+    from netsim.allocators._problem import Problem
+
+_ROUNDING = 1e-13  # of a covariance's trace: weaker noise would leave it no inverse
+
+
+def received(problem: "Problem", sent: Transmission, mixing: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Each stream's amplitudes at its user [stream, rx], and the covariance [band, user, rx, rx] of all that is not
+    for a user, with noise and channel error. `mixing` is as in `mmse_sinr`."""
+    bands, cells, users, rx, antennas = problem.mimo_channels.shape
+    wanted, unwanted = np.zeros((sent.user.size, rx), complex), np.zeros((bands, users, rx, rx), complex)
+    for band in np.unique(sent.band):
+        streams, rows = sent.band == band, problem.mimo_channels[band].reshape(cells, users * rx, antennas)
+        some = sent.only(streams)
+        seating, own = Seating(some._replace(band=some.band * 0), 1, cells), np.arange(some.user.size)
+        # These amplitudes are conjugated, which spares a copy of the channels.
+        heard = seating.by_stream(seating.by_bs(some.beams.conj()[None]) @ rows.mT)[0]
+        wanted[streams] = heard.reshape(own.size, -1, users, rx)[own, :, some.user].sum(axis=1).conj()
+        heard = (heard.sum(axis=1) if mixing is None else mixing[streams] @ heard).reshape(own.size, -1, users, rx)
+        heard[own, :, some.user] = 0
+        heard = heard.reshape(-1, users, rx).transpose(1, 2, 0)
+        unwanted[band] = heard.conj() @ heard.mT
+    return wanted, with_noise(
+        unwanted, problem.noise_w + sent.per_bs(sent.power_w, bands, cells) @ problem.error_variance
+    )
+
+
+def mmse_combiners(problem: "Problem", sent: Transmission) -> tuple[np.ndarray, np.ndarray]:
+    """[stream, rx], of unit norm, and the power [stream] of all else behind each. Sites have their mean phases."""
+    wanted, unwanted = received(problem, sent)
+    rest, signal = unwanted[sent.band, sent.user], wanted[:, :, None] * wanted.conj()[:, None]
+    for apart in range(1, problem.mimo_channels.shape[3]):  # a user's other layers lie next to it
+        siblings = ((sent.user[apart:] == sent.user[:-apart]) & (sent.band[apart:] == sent.band[:-apart]))[
+            :, None, None
+        ]
+        rest[apart:] += signal[:-apart] * siblings
+        rest[:-apart] += signal[apart:] * siblings
+    combiners = unit(np.linalg.solve(with_noise(rest, 0.0), wanted[..., None]).mT)
+    return combiners[:, 0], (combiners.conj() @ rest @ combiners.mT).real[:, 0, 0]
+
+
+def strongest_modes(wanted: np.ndarray, unwanted: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """For two covariances [..., rx, rx], the `count` eigenmodes of the first after whitening by the second.
+
+    Returns their gains [..., mode], the highest first, and combiners [..., mode, rx] with 1 of `unwanted` behind each.
+    Both are 0 for modes beyond the rank.
+    """
+    whiten = np.linalg.inv(np.linalg.cholesky(unwanted))
+    gains, modes = np.linalg.eigh(whiten @ wanted @ whiten.conj().mT)
+    gains, modes = gains[..., ::-1][..., :count], modes[..., ::-1][..., :count]
+    exists = gains > _ROUNDING * abs(gains[..., :1])
+    return gains * exists, (modes.mT * exists[..., None]) @ whiten.conj()
+
+
+def with_noise(covariance: np.ndarray, white_w: np.ndarray | float) -> np.ndarray:
+    white_w = np.maximum(white_w, _ROUNDING * np.linalg.trace(covariance).real)
+    return covariance + white_w[..., None, None] * np.eye(covariance.shape[-1])
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scaled to a norm of 1 along the last axis. Zeros stay."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)

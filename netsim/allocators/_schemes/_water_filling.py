@@ -1,0 +1,133 @@
+"""The search of fp-plus and fp-joint when users have several antennas: all of them water-fill at once.
+
+In the virtual uplink a user sends each layer along its combiner, and its cluster receives with A⁻¹, where
+A = diag(μ) + Σ hhᴴ over all layers' combined channels. Those filters are the downlink's beams. A user's next layers
+are the eigenmodes of its channel after whitening at both ends: by A without itself, and by the interference that it
+receives in the downlink. Each gets the power weight - 1 / gain, if that is positive. So one round renews the beams,
+the receivers, the powers, and who is served on how many layers.
+
+Each BS's power on a band and the largest weight are scaled to 1.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import zposv
+
+from netsim.allocators._coupling import coherence, sources
+from netsim.allocators._kernels._prices import SharingPrices, pooled, power_price_factor
+from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._receivers import mmse_combiners, received, strongest_modes
+from netsim.allocators._transmission import NO_BS, Transmission
+
+_ROUNDS = 2  # in a step
+_CHEAPEST = 1e-4  # of the highest first price
+_ROUNDING = 1e-11  # of A's trace on a BS: a price below it would leave no inverse
+
+
+class WaterFilling:
+    """Each `step` gives a downlink within the power limits, which may pass those of sharing.
+
+    It is usually better than the last, but need not be. Some user must have a weight.
+    """
+
+    def __init__(self, problem: Problem, start: Transmission, *, jointly: bool) -> None:
+        """`start` has its expected SINR, and no BS helps in it. Unless `jointly`, none will."""
+        bands, cells, users, rx, _ = problem.mimo_channels.shape
+        self._problem, self._amplitude = problem, np.sqrt(problem.power_w)
+        self._sharing = sharing = SharingPrices(problem, jointly=jointly)
+        sharing.guess(start)
+        self._offers = offers = sharing.offers
+        self._bs = offers.members[offers.cluster]  # [offer, part]
+        self._groups = [np.flatnonzero(offers.cluster == cluster) for cluster in range(offers.size.size)]
+        self._pairs = np.argwhere(np.tril(sharing.has.T @ sharing.has)).tolist()  # of BSs that share a cluster
+        self._offer = np.tile(self._best_offers(offers.size[offers.cluster] * (offers.weight > 0)), (bands, 1))
+
+        # The uplink that matches `start`, and the prices at which its power costs as much as the downlink's.
+        combiners, unwanted_w = mmse_combiners(problem, start)
+        power = problem.weights[start.user] / problem.weights.max() / unwanted_w
+        power *= start.expected_sinr / (1 + start.expected_sinr)
+        self._layers = np.zeros((bands, users, problem.max_layers, rx), complex)  # combiners, times √power
+        self._layers[start.band, start.user, start.numbered().layer] = combiners * np.sqrt(power)[:, None]
+        cost = pooled(problem, start.per_bs((power * problem.noise_w[start.band, start.user])[:, None], bands, cells))
+        self._cheapest = _CHEAPEST * cost.max() or 1.0
+        self._price = np.maximum((cost + cost.mean(axis=1, keepdims=True)) / 2, self._cheapest)  # μ [band, bs]
+
+    def step(self) -> Transmission:
+        for _ in range(_ROUNDS):
+            downlinks, reach = zip(*map(self._receive, range(len(self._layers))), strict=True)
+            found = Transmission(*map(np.concatenate, zip(*downlinks, strict=True)))
+            self._sharing.follow(found)
+            self._fill(self._in_watts(found, np.ones(self._price.shape)), np.array(reach))
+            self._price = np.maximum(self._price * power_price_factor(self._problem, found), self._cheapest)
+        # The busiest BS is raised to its budget and the others with it; any above theirs are cut back.
+        used = pooled(self._problem, found.per_bs(found.power_w, *self._price.shape))
+        return expecting(self._problem, self._in_watts(found, np.maximum(used, min(used.max(), 1) or 1)).tidied())
+
+    def _receive(self, band: int) -> tuple[Transmission, np.ndarray]:
+        """The downlink, with the uplink's SINR; and hᴴA⁻¹h [offer, rx, rx], with the user itself left out of A."""
+        problem, offers, layers = self._problem, self._offers, self._layers[band, self._offers.user]
+        channels = problem.mimo_channels[band, self._bs, offers.user[:, None]].swapaxes(1, 2)
+        channels = channels * (self._amplitude[self._bs] * (self._bs != NO_BS))[:, None, :, None]
+        channels = channels.reshape(*channels.shape[:2], -1)  # [offer, rx, part and antenna]
+        filters = self._filters(band, channels)
+        reach = channels.conj() @ filters.mT
+
+        signal = np.vecdot(layers, layers @ reach.mT).real  # 1 - mse [offer, layer]
+        place, layer = (signal[self._offer[band]] > 0).nonzero()
+        offer = self._offer[band, place]
+        user, bs, mse = offers.user[offer], self._bs[offer], np.maximum(1 - signal[offer, layer], _ROUNDING)
+        beams = (layers @ filters)[offer, layer] * np.sqrt(offers.weight[offer] / mse)[:, None]
+        own_first = np.arange(user.size)[:, None], np.argsort(bs != problem.serving[user, None], kind="stable")
+        beams = beams.reshape(*bs.shape, problem.channels.shape[3])[own_first]
+        found = Transmission.of(np.full(user.size, band), user, bs[own_first], beams)
+        alone = np.linalg.solve((1 + _ROUNDING) * np.eye(layers.shape[2]) - reach @ layers.mT @ layers.conj(), reach)
+        return found._replace(expected_sinr=1 / mse - 1), alone
+
+    def _filters(self, band: int, channels: np.ndarray) -> np.ndarray:
+        """A⁻¹h for each row of `channels`, over its offer's cluster."""
+        problem, offers, layers = self._problem, self._offers, self._layers[band]
+        cells, _, _, antennas = problem.mimo_channels.shape[1:]
+        heard = (layers @ problem.mimo_channels[band])[:, layers.any(axis=2)] * self._amplitude[:, None, None]
+        between = coherence(problem.site, problem.phase_error_deg, np.arange(cells))
+        price = self._price[band] + problem.power_w * (problem.error_variance @ (abs(layers) ** 2).sum(axis=(1, 2)))
+        # A cluster's BSs are in falling order, so these blocks make its upper triangle, which is all that LAPACK reads.
+        blocks, conjugate = np.zeros((cells, cells, antennas, antennas), complex), heard.conj()
+        for one, other in self._pairs:
+            blocks[one, other] = block = between[one, other] * (heard[one].T @ conjugate[other])
+            if one == other:
+                blocks[one, one].flat[:: antennas + 1] += max(price[one], _ROUNDING * block.trace().real)
+
+        filters = np.zeros_like(channels)
+        for group, members, size, sites in zip(self._groups, offers.members, offers.size, offers.rank, strict=True):
+            bs, length = members[:size], size * antennas
+            matrix = blocks[bs[:, None], bs].swapaxes(1, 2).reshape(length, length)
+            rows = channels[group, :, :length]
+            if sites == 1:
+                filters[group, :, :length] = zposv(matrix, rows.reshape(-1, length).T)[1].T.reshape(rows.shape)
+            else:  # phase error does not turn a user's own signal into interference
+                lost = (1 - between[bs[:, None], bs]).repeat(antennas, axis=0).repeat(antennas, axis=1)
+                for offer, h, own in zip(group, rows, layers[offers.user[group]] @ rows, strict=True):
+                    filters[offer, :, :length] = zposv(matrix + lost * (own.T @ own.conj()), h.T)[1].T
+        return filters
+
+    def _fill(self, sent: Transmission, reach: np.ndarray) -> None:
+        """Water-fill each offer against the interference of `sent`, and give each user its best."""
+        problem, offers, weight = self._problem, self._offers, self._offers.weight[:, None]
+        mixing = sources(problem.site, problem.phase_error_deg, sent.bs) if offers.rank.max() > 1 else None
+        unwanted = received(problem, sent, mixing)[1][:, offers.user]
+        gains, combiners = strongest_modes(reach, unwanted, problem.max_layers)
+        level = np.maximum(weight * gains, 1)
+        power = weight * (1 - 1 / level)
+        worth = (weight * np.log(level) - power).sum(axis=2)  # [band, offer]
+        for band, layers in enumerate(combiners * np.sqrt(power)[..., None]):
+            self._offer[band] = offer = self._best_offers(worth[band])
+            self._layers[band, offers.user[offer]] = layers[offer]
+
+    def _best_offers(self, worth: np.ndarray) -> np.ndarray:
+        """One for each user who has any."""
+        user = self._offers.user
+        return np.lexsort((-worth, user))[np.diff(user, prepend=-1) > 0]
+
+    def _in_watts(self, found: Transmission, full: np.ndarray) -> Transmission:
+        """`full` [band, bs] is the power that becomes the BS's limit."""
+        scale = (self._amplitude / np.sqrt(full))[found.band[:, None], found.bs]
+        return found._replace(beams=found.beams * scale[..., None])
