@@ -11,9 +11,12 @@ ONE_LINK = {"network.sites": 1, "network.users_per_cell": 1, "network.antennas":
 
 def drop(values=None, allocator="fp-hungarian", number=0):
     """One drop of a small network, with every table unless told otherwise."""
+    values = SMALL | {"log.tables": ALL_TABLES} | (values or {})
+    if "panel.columns" in values:
+        del values["network.antennas"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", netsim.NetsimWarning)
-        return netsim.simulate(SMALL | {"log.tables": ALL_TABLES} | (values or {}), allocator, drop=number)
+        return netsim.simulate(values, allocator, drop=number)
 
 
 def by_slot(results, column):

@@ -6,7 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from drops import Spy, by_slot, drop
-from pairs import EVERY_DECISION_ARRIVES, FEATURES, allocator_of, over_pairs, rows, scheme_of, settings
+from pairs import (
+    EVERY_DECISION_ARRIVES,
+    FEATURES,
+    MODELLED,
+    STILL,
+    allocator_of,
+    name_of,
+    over_pairs,
+    rows,
+    scheme_of,
+    settings,
+)
 
 from netsim.allocators import Allocation
 from netsim.analysis import per_drop
@@ -42,19 +53,24 @@ def test_the_csi_error_that_a_scheduler_is_told_is_the_real_one(row, tmp_path):
     views = [(slice(None), slice(None))]
     if row["place"] == "bs":
         views = [(slice(bs, bs + 1), users.user[users.bs == bs].to_numpy()) for bs in sorted(set(users.bs))]
-    real, told = [], []
+    real, told = np.zeros((2, len(users)))
     for watcher, (cells, mine) in zip([each for each in watchers if each.problems], views, strict=True):
-        for problem in (problem for slot, problem in watcher.problems.items() if slot >= 100):
-            miss = abs(problem.channels - truth.problems[problem.slot].channels[:, cells][:, :, mine]) ** 2
+        problems = [problem for slot, problem in watcher.problems.items() if slot >= 100]
+        for problem in problems:
+            miss = abs(problem.mimo_channels - truth.problems[problem.slot].mimo_channels[:, cells][:, :, mine]) ** 2
             own = problem.serving, np.arange(problem.serving.size)
-            real += list((miss.mean(axis=(0, 3)) / problem.gain)[own])
-            told += list((problem.error_variance / problem.gain)[own])
-    assert 0.5 < (np.mean(told) + 1e-4) / (np.mean(real) + 1e-4) < 2  # errors under -40 dB are not told apart
+            real[mine] += (miss.mean(axis=(0, 3, 4)) / problem.gain)[own] / len(problems)
+            told[mine] += (problem.error_variance / problem.gain)[own] / len(problems)
+    links = np.array([each.mimo_channels[0, users.bs, users.user, 0, 0] for each in truth.problems.values()])
+    change = np.linalg.norm(np.diff(links, axis=0), axis=0) / np.linalg.norm(links, axis=0)
+    fast = (change > 0.08 * values.get("tti_ms", 1)) & (row["speed"] == "mixed")  # 0.025 at 3 km/h, and 0.25 at 30
+    for alike in (each for each in (fast, ~fast) if each.any()):
+        assert 0.5 < (told[alike].mean() + 1e-4) / (real[alike].mean() + 1e-4) < 2  # under -40 dB, errors are all alike
 
 
 @over_pairs(noise=["noise", "pilots"], **EVERY_DECISION_ARRIVES)
 def test_noisy_csi_that_has_not_aged_promises_no_more_than_it_gives(row, tmp_path):
-    values = settings(row, tmp_path, 60, {"channel.speed_kmh": 0})
+    values = settings(row, tmp_path, 60, STILL)
     streams = pd.concat(drop(values, allocator_of(row), number).streams for number in range(3)).query("slot >= 20")
     assert (streams.expected_sinr_db - streams.sinr_db).mean() < 1.5
 
@@ -62,9 +78,7 @@ def test_noisy_csi_that_has_not_aged_promises_no_more_than_it_gives(row, tmp_pat
 @over_pairs(traffic=["files"], noise=[""], rounding=[""], strongest=[""], **EVERY_DECISION_ARRIVES)
 def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
     # Rates are as expected if the channel and the back-off stand still, and no BS schedules by itself.
-    values = settings(
-        row, tmp_path, 120, {"channel.speed_kmh": 0, "link.step_db": 1e-12, "cooperation.phase_error_deg": 0}
-    )
+    values = settings(row, tmp_path, 120, STILL | {"link.step_db": 1e-12, "cooperation.phase_error_deg": 0})
     spy = Spy(scheme_of(row))
     results = drop(values, spy)
     tti_ms, files = values.get("tti_ms", 1), results.files
@@ -79,12 +93,15 @@ def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
     assert (believed <= waiting[slots]).all()
 
 
-@over_pairs(adaptation=["olla"])
+@over_pairs(adaptation=["olla", "nr"])
 def test_the_error_rate_settles_at_its_target_except_at_the_ends_of_the_table(row, tmp_path):
     trial = drop(settings(row, tmp_path, 100), allocator_of(row))
-    slots = int(100 * max(300 * len(trial.users), 2000) / len(trial.streams))  # for so many blocks
+    slots = int(100 * max(300 * len(trial.users), 2000) / trial.slots.blocks.sum())  # for so many blocks
     values = settings(row, tmp_path, slots, {"log.tables": ["streams"]})
-    streams = drop(values, allocator_of(row)).streams.query(f"slot >= {slots // 2}")
+    streams = drop(values, allocator_of(row)).streams.query(f"slot >= {slots // 2}").dropna(subset="block_error")
+    if row["adaptation"] == "nr":  # a block spans several streams
+        streams = streams.assign(band=streams.band // values.get("radio.subbands", 1))
+        streams = streams.drop_duplicates(["slot", "band", "user"])
     mcs = streams.groupby("user").mcs
     could_rise, could_fall = mcs.transform("median") < TOP_MCS, mcs.transform("median") > 0
     assert len(streams) > 200
@@ -92,37 +109,44 @@ def test_the_error_rate_settles_at_its_target_except_at_the_ends_of_the_table(ro
     assert streams.block_error[could_fall].sum() <= 0.13 * could_fall.sum()
 
 
-@over_pairs()
-def test_no_bit_is_made_or_lost_and_no_bs_sends_what_it_may_not(row, tmp_path):
-    values = settings(row, tmp_path, 60)
-    results = drop(values, allocator_of(row))
+@pytest.fixture(scope="module", params=list(rows()), ids=name_of)
+def ran(request, tmp_path_factory):
+    """A row, its scenario values and its results."""
+    values = settings(request.param, tmp_path_factory.mktemp("pairs"), 60)
+    return request.param, values, drop(values, allocator_of(request.param))
+
+
+def test_no_bit_is_made_or_lost_and_no_bs_sends_what_it_may_not(ran):
+    row, values, results = ran
     streams, sent_bits = results.streams, by_slot(results, "rate_mbps") * values.get("tti_ms", 1) * 1000
-    capacity = (20 * np.log2(1 + 10 ** (streams.sinr_db / 10))).groupby([streams.slot, streams.user]).sum()
-    rates = results.user_slots.set_index(["slot", "user"]).rate_mbps
+    subbands, rates = values.get("radio.subbands", 1), by_slot(results, "rate_mbps")
+    capacity, width_mhz = np.zeros(rates.shape), 20 / subbands * (1 - values.get("link.overhead", 0))
+    np.add.at(capacity, (streams.slot, streams.user), width_mhz * np.log2(1 + 10 ** (streams.sinr_db / 10)))
+    if row["adaptation"] == "nr":  # a block may be decoded from several slots
+        rates, capacity = rates.cumsum(axis=0), capacity.cumsum(axis=0)
     assert rates.any()
-    assert (rates <= capacity.reindex(rates.index, fill_value=0) * (1 + 1e-6) + 1e-6).all()
+    assert (rates <= capacity * (1 + 1e-6) + 1e-6).all()
     if row["traffic"]:
         delivered = np.bincount(results.files.user, results.files.delivered_bits, sent_bits.shape[1])
         assert delivered.tolist() == np.round(sent_bits).sum(axis=0).tolist()
-    pooled = row["bands"] == "joint"
+    pooled = row["bands"] in ("joint", "subbands")
     if "joint" not in row["place"]:  # or a stream's power would be that of several BSs
         power_w = streams.groupby(["slot", "bs"] if pooled else ["slot", "bs", "band"]).power_w.sum()
-        assert power_w.max() <= (1 + pooled) * 10**1.3 * (1 + 1e-6)
+        assert power_w.max() <= (1 + pooled) / subbands * 10**1.3 * (1 + 1e-6)
     assert results.bs_slots.power_w.max() <= values.get("radio.bands", 1) * 10**1.3 * (1 + 1e-6)
     assert results.bs_slots.shared_mbps.max() <= values.get("cooperation.sharing_mbps", np.inf) * (1 + 1e-9)
     assert not results.bs_slots.query("source == 'local'").shared_mbps.any()
     assert not results.bs_slots.query("source == 'idle'").power_w.any()
 
 
-@over_pairs(fading=["rayleigh", "rician"])
-def test_a_longer_run_starts_as_a_shorter_one_does(row, tmp_path):
-    short, long = (drop(settings(row, tmp_path, slots), allocator_of(row)) for slots in (40, 60))
+def test_a_longer_run_starts_as_a_shorter_one_does(ran):
+    row, values, long = ran
+    short = drop(values | {"slots": 40}, allocator_of(row))
     assert by_slot(short, "rate_mbps") == pytest.approx(by_slot(long, "rate_mbps")[:40], rel=1e-6, abs=1e-6)
 
 
-@over_pairs()
-def test_a_feature_at_its_neutral_value_changes_nothing(row, tmp_path):
-    values = settings(row, tmp_path, 50)
+def test_a_feature_at_its_neutral_value_changes_nothing(ran):
+    row, values, results = ran
     sites = values["network.sites"]
     same = {"cloud.workers": 1000} | values
     same |= {key: [values.get(key, 0)] * sites for key in ("backhaul.latency_ms", "backhaul.loss")}
@@ -131,13 +155,15 @@ def test_a_feature_at_its_neutral_value_changes_nothing(row, tmp_path):
     if "joint" not in row["place"]:
         same |= {"cooperation.phase_error_deg": 30, "cooperation.sharing_mbps": 0}
     if not row["strongest"]:
-        same["csi.strongest_cells"] = None
-    plain, neutral = (by_slot(drop(each, allocator_of(row)), "rate_mbps") for each in (values, same))
+        same |= {"csi.strongest_cells": None, "channel.strongest_links": 7}
+    if not row["antennas"]:
+        same |= {"network.user_antennas": 1, "link.max_layers": 1}
+    plain, neutral = (by_slot(each, "rate_mbps") for each in (results, drop(same, allocator_of(row))))
     assert plain.any()
     assert (plain == neutral).all()
 
 
-@over_pairs(traffic=["files"], fading=["rayleigh", "rician"], **EVERY_DECISION_ARRIVES)
+@over_pairs(traffic=["files"], fading=MODELLED, **EVERY_DECISION_ARRIVES)
 def test_cutting_a_run_short_does_not_bias_its_files(row, tmp_path):
     for file_kb in (3, 1):  # an overloaded network has no steady figure
         changes = {"warmup_slots": 30, "traffic.file_kb": file_kb}

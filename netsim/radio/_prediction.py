@@ -9,9 +9,8 @@ import numpy as np
 
 from netsim._model import Model, Outline
 from netsim.radio._csi_error import CsiErrors, Report
-from netsim.radio._wiener import LONGEST_HORIZON, WienerPredictor, predictor_bytes
+from netsim.radio._wiener import LONGEST_HORIZON, OneUserPredictor, WienerPredictor, predictor_bytes
 
-_LEARNT_FROM_A_USER = 400  # coefficients of each report, so about as many as from a cell
 _SPEED_SLOTS = 16
 
 
@@ -84,7 +83,7 @@ class Wiener(Prediction):
         settings = outline.period_slots, outline.oldest_report_slots, white_error, uneven
         if not mixed_speeds:
             return WienerPredictor(gain, *settings)
-        return _EachUser([WienerPredictor(own[:, None], *settings, _LEARNT_FROM_A_USER) for own in gain.T])
+        return _EachUser([OneUserPredictor(own[:, None], *settings) for own in gain.T])
 
     def memory_bytes(self, outline: Outline) -> float:
         size = outline.size

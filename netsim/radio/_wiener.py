@@ -11,9 +11,7 @@ TAPS = 24
 _MAX_SAMPLES = 160
 LONGEST_HORIZON = _MAX_SAMPLES - REACH - 2
 """In reporting periods. Further ahead there are too few learnt lags for a filter."""
-_LEARNT_FROM = 4096  # coefficients of each report, at most
 _CLEAR = 0.9  # the share of a report that is channel, on a link that is worth learning from
-_RELEARN_SHARE = 0.05  # the correlation is estimated again when this share of the reports behind it is new
 _CHECKED = 8  # predictions of a source that wait for their slot's report, and that the checks remember
 _MOST_SURPRISE = 20  # the first few predictions may be wrong by any factor
 
@@ -57,6 +55,7 @@ class _Source:
         self.samples = _Ring(samples, self.picked.size)  # scaled to a mean power of about 1
         self.energies = np.zeros(samples)
         self.unchecked: dict[int, tuple[np.ndarray, float]] = {}  # by period: a predicted sample, and its error
+        self.between = 0  # predictions in a row for slots between two reports
         self.period = -1
         self.channels, self.variance = channels, error_variance
 
@@ -74,6 +73,9 @@ class _Source:
 class WienerPredictor:
     """Each source is a BS's stream of reports, and goes by their first user."""
 
+    LEARNT_FROM = 4096  # coefficients of each report, at most
+    RELEARN_SHARE = 0.05  # the correlation is estimated again when this share of the reports behind it is new
+
     def __init__(
         self,
         gain: np.ndarray,
@@ -81,7 +83,6 @@ class WienerPredictor:
         oldest_slots: int,
         white_error: float = math.inf,
         uneven: bool = False,
-        learnt_from: int = _LEARNT_FROM,
     ) -> None:
         """`oldest_slots` is the most that a report's age can be when it is first used.
 
@@ -90,7 +91,7 @@ class WienerPredictor:
         """
         self._gain, self._period_slots, self._white_error = gain, period_slots, white_error
         self._samples = _kept_samples(period_slots, oldest_slots)
-        self._uneven, self._learnt_from, self._pairs = uneven, learnt_from, PairSums()
+        self._uneven, self._pairs = uneven, PairSums()
         self._sources: dict[int, _Source] = {}
         self._energy = self._noise = self._count = 0.0  # sums over all coefficients learnt from
         self._correlation: Correlation | None = None
@@ -104,7 +105,7 @@ class WienerPredictor:
         channels, error_variance, key = report.channels, report.error_variance, report.users[0]
         if key not in self._sources:
             self._sources[key] = _Source(
-                channels, error_variance, self._gain[:, report.users], self._samples, self._uneven, self._learnt_from
+                channels, error_variance, self._gain[:, report.users], self._samples, self._uneven, self.LEARNT_FROM
             )
         source, period = self._sources[key], report.slot // self._period_slots
         if period > source.period:
@@ -122,7 +123,13 @@ class WienerPredictor:
             self._check(source, period, sample, noise)
 
     def predict(self, slot: int, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        source = self._sources[users[0]]
+        source, wait_slots = self._sources[users[0]], -slot % self._period_slots
+        source.between = source.between + 1 if wait_slots else 0
+        if source.between >= self._period_slots:  # a busy cloud may never ask for a slot that a report could check
+            self._predicted(source, slot + wait_slots)
+        return self._predicted(source, slot)
+
+    def _predicted(self, source: _Source, slot: int) -> tuple[np.ndarray, np.ndarray]:
         ahead_slots = slot - source.period * self._period_slots
         if not self._energy or not (ahead_slots or self._noise):
             return source.channels, source.variance
@@ -189,7 +196,7 @@ class WienerPredictor:
         source.unchecked = {later: guess for later, guess in source.unchecked.items() if later > period}
 
     def _current_correlation(self) -> Correlation:
-        if self._correlation is None or self._unused > _RELEARN_SHARE * min(self._learnt, PairSums.MEMORY_REPORTS):
+        if self._correlation is None or self._unused > self.RELEARN_SHARE * min(self._learnt, PairSums.MEMORY_REPORTS):
             noise = min(self._noise / self._energy, 1.0)
             self._correlation = self._pairs.correlation(noise, self._white_error * self._count / self._energy)
             self._unused = 0
@@ -212,6 +219,12 @@ class WienerPredictor:
         self._unused += 1
 
 
+class OneUserPredictor(WienerPredictor):
+    """There are ten or so in each cell, so each takes that much less time and memory."""
+
+    LEARNT_FROM, RELEARN_SHARE = 400, 0.25
+
+
 def _kept_samples(period_slots: int, oldest_slots: int) -> int:
     """Enough to learn the lags of all taps at the oldest age, with room to interpolate."""
     return min(TAPS + -(-oldest_slots // period_slots) + REACH + 1, _MAX_SAMPLES)
@@ -219,4 +232,4 @@ def _kept_samples(period_slots: int, oldest_slots: int) -> int:
 
 def predictor_bytes(coefficients: int, sources: int, period_slots: int, oldest_slots: int) -> int:
     samples = _kept_samples(period_slots, oldest_slots) + _CHECKED
-    return 16 * (TAPS * coefficients + samples * min(coefficients, sources * _LEARNT_FROM))
+    return 16 * (TAPS * coefficients + samples * min(coefficients, sources * WienerPredictor.LEARNT_FROM))

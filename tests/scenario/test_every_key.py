@@ -9,6 +9,7 @@ from netsim.scenario._explain import fields
 SECTORS, UMA = {"network.sectors": 3}, {"channel.path_loss": "uma"}
 OLLA, FTP = {"link.adaptation": "olla"}, {"traffic.model": "ftp3", "traffic.arrivals_per_s": 300}
 NR = {"link.adaptation": "nr", "csi.feedback_ms": 1}
+PANEL = SECTORS | {"panel.rows": 4, "panel.columns": 1, "panel.port_rows": 1, "panel.port_columns": 1}
 JOINT = {"allocators": "joint-rzf", "cooperation.cluster_size": 3}
 CHANGES = {  # key: a value, and the settings under which it matters
     "seed": (1, {}),
@@ -32,6 +33,13 @@ CHANGES = {  # key: a value, and the settings under which it matters
     "network.column_elements": (2, SECTORS),
     "network.user_antennas": (2, {}),
     "radio.subbands": (2, {}),
+    "panel.rows": (2, PANEL),
+    "panel.columns": (2, PANEL),
+    "panel.polarizations": (1, PANEL),
+    "panel.port_rows": (2, PANEL),
+    "panel.port_columns": (2, PANEL | {"panel.columns": 2}),
+    "panel.row_spacing": (0.8, PANEL),
+    "panel.column_spacing": (0.8, PANEL | {"panel.columns": 2}),
     "radio.bands": (2, {}),
     "radio.bandwidth_mhz": (10, {}),
     "radio.tx_power_dbm": (30, {}),
@@ -44,6 +52,9 @@ CHANGES = {  # key: a value, and the settings under which it matters
     "channel.shadowing_db": (8, {}),
     "channel.indoor_fraction": (0.1, UMA),
     "channel.high_loss_fraction": (0, UMA),
+    "channel.penetration": ("legacy", UMA),
+    "channel.in_cars": (True, UMA),
+    "channel.outdoor_speed_kmh": (100, UMA),
     "channel.fading": ("iid", {}),
     "channel.speed_kmh": (100, {}),
     "channel.rician_k_db": (5, {}),
