@@ -171,6 +171,14 @@ def test_sectors_share_their_sites_clusters_and_sites_do_not(tmp_path):
     assert np.linalg.norm(second - first) < 0.1 * np.linalg.norm(first) < 0.2 * np.linalg.norm(apart - first)
 
 
+def test_a_higher_sector_of_a_site_sees_the_same_rays_from_its_own_height(tmp_path):
+    sites = written(tmp_path / "sites.csv", "x,y,azimuth,height_m", "0,0,0,21.5", "0,0,120,41.5")
+    files = {"network.sites_file": sites, "network.users_file": users_at(tmp_path, (0, 40, 1.5))}
+    (low, high), _ = bundles_of(files | {"network.sectors": 1})
+    assert np.array_equal(low.rays.angles.aod, high.rays.angles.aod)
+    assert np.median(high.rays.angles.zod - low.rays.angles.zod) == pytest.approx(45 - 26.565, abs=0.01)
+
+
 def test_a_beam_steered_at_a_user_in_line_of_sight_has_the_array_gain(tmp_path):
     """Within 18 m UMi is always in line of sight. The BS faces east, and the users are 30° clockwise of that."""
     users = users_at(tmp_path, *[(0.866 * r, -0.5 * r, 10 + 3 * (r % 2)) for r in range(11, 18)])

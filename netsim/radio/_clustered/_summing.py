@@ -77,7 +77,7 @@ class SummedRays:
 
     def at(self, slot: int) -> np.ndarray:
         channels = self._blank()
-        by_link = channels.reshape(*self._shape[:3], -1).view(float).transpose(1, 2, 0, 3)
+        parts = channels.reshape(*self._shape[:3], -1).view(float)  # [band, bs, user, re and im]
         for sampling, batches in self._batches.items():
             block, offset = divmod(slot, sampling.block_slots)
             if block != self._block[sampling]:
@@ -90,7 +90,8 @@ class SummedRays:
                 for sector in batch.sectors:
                     held = batch.held[sector.bs]
                     values = held[:, offset] if sampling.holds_slots else weights @ held
-                    by_link[sector.bs, batch.users[sector.kept]] = values.reshape(len(held), len(channels), -1)
+                    values = values.reshape(len(held), len(parts), -1)
+                    parts[:, sector.bs, batch.users[sector.kept]] = values.swapaxes(0, 1)
         channels.flags.writeable = False
         return channels
 
