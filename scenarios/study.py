@@ -1,6 +1,7 @@
 """What the study scripts share: their command line, and where their drops, tables and figures go."""
 
 import argparse
+import math
 import sys
 import warnings
 from pathlib import Path
@@ -13,6 +14,13 @@ import netsim
 
 HERE = Path(__file__).resolve().parent
 PAPER = netsim.Scenario.from_file(HERE / "paper.toml", {"log.tables": []})
+DENSE_URBAN = netsim.Scenario.from_file(HERE / "dense_urban.toml", {"log.tables": []})
+ONE_SUBBAND = {  # of its 13, with its share of the width and the power
+    "radio.subbands": 1,
+    "radio.bandwidth_mhz": 10 / 13,
+    "radio.tx_power_dbm": 41 - 10 * math.log10(13),
+    "radio.power_constraint": "joint",
+}
 ITERATIVE = ["fp-hungarian", "multicell-wmmse", "greedy-wmmse"]
 ROUND_ROBIN = ["matched-filter", "zero-forcing"]
 RANDOM_STARTS = [
@@ -87,5 +95,8 @@ def _shrunk(scenario: netsim.Scenario, most_slots: int) -> netsim.Scenario:
     slots = min(scenario.slots, 2 if scenario.cloud.objective == "sum-rate" else most_slots)
     values = {"drops": 2, "slots": slots, "warmup_slots": slots // 3}
     values["network.users_per_cell"] = min(scenario.network.users_per_cell, 6)
-    values["network.antennas"] = min(scenario.network.antennas, 4)  # under the users, so that there is a choice
+    if scenario.panel.ports:
+        values |= {"panel.port_rows": 1, "panel.port_columns": 2, "network.sites": 1, "network.users_per_cell": 2}
+    else:
+        values["network.antennas"] = min(scenario.network.antennas, 4)  # under the users, so that there is a choice
     return scenario.with_values(values | {"sweep": {key: swept[:2] for key, swept in scenario.sweep.items()}})

@@ -11,6 +11,7 @@ _RATES = ["utility", "geomean_rate_mbps", "mean_rate_mbps", "p10_rate_mbps", "ja
 _SERVED = ["outage_share", "zero_rate_users", "served_geomean_rate_mbps", *_RATES[2:], "utility"]
 _FILES = ["mean_file_throughput_mbps", "p5_file_throughput_mbps", "p50_file_delay_ms", "p95_file_delay_ms"]
 _FILES += ["files", "unfinished_files"]
+_EFFICIENCIES = ["spectral_efficiency", "p5_spectral_efficiency"]  # shown where real MCSs make them comparable
 _LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms")
 MANY_LATE = 0.01
 OVERLOAD = 0.8
@@ -47,7 +48,7 @@ def sections_of(summary: pd.DataFrame, drops: pd.DataFrame, *, brief: bool = Fal
         else:
             metrics = list(_SERVED if rows["zero_rate_users"].any() else _RATES)
         if "block_error_rate" in rows and rows["block_error_rate"].notna().any():
-            metrics.append("block_error_rate")
+            metrics += [*_EFFICIENCIES * (not bursty), "block_error_rate"]
         metrics += [name for name in ("fallback_share", "csi_age_ms") if name in rows and rows[name].any()]
         metrics.append("allocator_time_ms")
         metrics = [name for name in metrics if name in rows and not (brief and name in _LEFT_OUT_WHEN_BRIEF)]

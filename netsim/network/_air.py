@@ -92,10 +92,14 @@ class Air:
             yield self._clock.boundary(slot, Phase.MEASURE)
             channels = self._channel.at(slot)
             if slot % self._outline.period_slots == 0:
-                sounding, self.next_sounding = self.next_sounding, self._clock.event()
-                sounding.succeed(Sounding(slot, *self._estimator.estimate(channels), self._interference_w))
+                self._sound(slot, channels)
             yield self._clock.boundary(slot, Phase.TRANSMIT)
             record(self._transmit(slot, channels))
+            del channels  # or it would stay while the next slot's is built
+
+    def _sound(self, slot: int, channels: np.ndarray) -> None:
+        sounding, self.next_sounding = self.next_sounding, self._clock.event()
+        sounding.succeed(Sounding(slot, *self._estimator.estimate(channels), self._interference_w))
 
     def _transmit(self, slot: int, channels: np.ndarray) -> Outcome:
         (radiated, reaches), alpha = self._gather(), self._outline.pf_alpha

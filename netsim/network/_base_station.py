@@ -60,12 +60,14 @@ class BaseStation:
         return ("held", self._last) if self._holds and self._last else ("idle", None)
 
     def _report_csi(self, sounding: Sounding) -> None:
-        csi = sounding.channels[:, :, self._rows], sounding.error_variance[:, self._rows]
-        report = CsiReport(sounding.slot, self._users, *csi, self._bs, self._backlog_bits(), self._clock.next_slot)
+        def report(cells: slice) -> CsiReport:
+            csi = sounding.channels[:, cells, self._rows], sounding.error_variance[cells, self._rows]
+            return CsiReport(sounding.slot, self._users, *csi, self._bs, self._backlog_bits(), self._clock.next_slot)
+
         if self._uplink:
-            self._uplink.send(report)
+            self._uplink.send(report(slice(None)))
         if self._local:
-            self._local.take_csi(report, sounding.interference_w[:, self._rows])
+            self._local.take_csi(report(slice(self._bs, self._bs + 1)), sounding.interference_w[:, self._rows])
 
     def _report_rates(self, slot: int, source: str) -> None:
         blocks, rows = self._air.blocks, self._rows

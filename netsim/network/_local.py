@@ -19,9 +19,8 @@ class LocalScheduler:
         self._whitening: np.ndarray | None = None  # [band, user, rx, rx]: leaves `_noise_w` at each antenna
 
     def take_csi(self, report: CsiReport, interference_w: np.ndarray) -> None:
-        own = slice(self._bs, self._bs + 1)
-        channels, variance = report.channels[:, own], report.error_variance[own]
-        self._scheduler.csi.take(replace(report, users=self._renumbered, channels=channels, error_variance=variance))
+        """`report` has the links of this BS alone."""
+        self._scheduler.csi.take(replace(report, users=self._renumbered))
         rx = interference_w.shape[2]
         self._noise_w = read_only(self._thermal_w + np.linalg.trace(interference_w).real / rx)
         if rx > 1:
