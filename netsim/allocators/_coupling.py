@@ -27,7 +27,7 @@ class Coupling(Seating):
     """A listener is a stream's user, behind the unit-norm MMSE combiner that it has for that stream in `sent`."""
 
     def __init__(self, problem: "Problem", sent: Transmission) -> None:
-        super().__init__(sent, *problem.channels.shape[:2])
+        super().__init__(sent, *problem.mimo_channels.shape[:2])
         self.coherence = coherence(problem.site, problem.phase_error_deg, self.bs).astype(np.complex128)
         self.weights = self.padded(problem.weights[sent.user])
         self.noise_w = np.take_along_axis(problem.noise_w, self.user, axis=1)

@@ -34,7 +34,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     if np.count_nonzero(dying):
         sent, power_w = expecting(problem, sent.only(~dying)), power_w[~dying]
 
-    bands, cells, _, antennas = problem.channels.shape
+    bands, cells, _, _, antennas = problem.mimo_channels.shape
     _check_power(problem, sent.per_bs(power_w, bands, cells))
     if (unwanted := sent.user[problem.weights[sent.user] == 0]).size:
         raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted[0]} has a beam.")
@@ -54,7 +54,7 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
 def transmission(problem: Problem, allocation: Allocation) -> Transmission:
     if allocation.streams is None:
         return Transmission.of_beams(_well_formed(problem, allocation.beams), problem.serving)
-    bands, _, _, antennas = problem.channels.shape
+    bands, *_, antennas = problem.mimo_channels.shape
     try:
         return transmission_of(allocation.streams, problem.clusters, bands, antennas)[0]
     except InputError as error:
@@ -79,7 +79,7 @@ def _borrowed(name: str, value: object, dtype: type) -> np.ndarray:
 
 def _well_formed(problem: Problem, value: object) -> np.ndarray:
     beams = _borrowed("beams", value, np.complex128)
-    bands, _, users, antennas = problem.channels.shape
+    bands, _, users, _, antennas = problem.mimo_channels.shape
     if beams.shape != (shape := (bands, users, antennas)):
         raise InvalidDecision(f"beams must have shape [band, user, antenna] = {shape}, found {beams.shape}.")
     if not all_finite(beams):

@@ -35,6 +35,11 @@ class _Unless:
         return self if problem is None else self._default(problem)
 
 
+def _combined(problem: "Problem") -> np.ndarray:
+    """With several receive antennas `channels` is built on first use, since schemes with layers never read it."""
+    return vars(problem).setdefault("channels", best_combined(problem.mimo_channels, problem.serving))
+
+
 _KEPT: Any = ...  # not given, so `dataclasses.replace` keeps the old value. None asks for the default
 
 
@@ -70,7 +75,10 @@ class Problem:
         phase_error_deg: the deviation of each site's phase between sounding and sending.
     """
 
-    channels: np.ndarray
+    if TYPE_CHECKING:
+        channels: np.ndarray
+    else:
+        channels: np.ndarray = _Unless(_combined)
     serving: np.ndarray
     weights: np.ndarray
     noise_w: np.ndarray
@@ -161,7 +169,6 @@ class Problem:
             return non_negative(name, value, "[bs, user]", (cells, users))
 
         vars(self).update(
-            channels=given if given.ndim == 4 else best_combined(given, serving),
             serving=serving,
             weights=non_negative("weights", weights, "[user]", (users,)),
             noise_w=non_negative("noise_w", noise_w, "[band, user]", (bands, users), zero=False),
@@ -181,13 +188,15 @@ class Problem:
         )
         if rx > 1:
             vars(self).update(mimo_channels=given, max_layers=layers)
+        else:
+            vars(self)["channels"] = given if given.ndim == 4 else given[:, :, :, 0]
         if clusters is not None:
             vars(self)["clusters"] = checked_clusters(clusters, serving, cells)
         if site is not None:
             vars(self)["site"] = checked_site(site, cells)
 
     def __repr__(self) -> str:
-        bands, cells, users, antennas = self.channels.shape
+        bands, cells, users, _, antennas = self.mimo_channels.shape
         return f"<Problem of slot {self.slot}: {bands=}, {cells=}, {users=}, {antennas=}>"
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -201,7 +210,7 @@ class Problem:
         Channel error counts as interference: `error_variance[bs, user]` times that BS's power on the band. Under phase
         error each stream counts with its mean power. Streams have MMSE receivers, and beams use `channels`.
         """
-        decided, (bands, _, users, antennas) = _decided(beams), self.channels.shape
+        decided, (bands, _, users, _, antennas) = _decided(beams), self.mimo_channels.shape
         if isinstance(decided, Streams):
             (sent, places), sinr = transmission_of(decided, self.clusters, bands, antennas), np.zeros(decided.user.size)
             sinr[places] = expecting(self, sent).expected_sinr

@@ -28,8 +28,6 @@ def checked_channels(channels: ArrayLike | None, mimo_channels: ArrayLike | None
 
 def best_combined(mimo_channels: np.ndarray, serving: np.ndarray) -> np.ndarray:
     """[band, bs, user, antenna], behind the unit-norm combiner that gets the most from the user's own BS."""
-    if mimo_channels.shape[3] == 1:
-        return mimo_channels[:, :, :, 0]
     modes = np.linalg.svd(mimo_channels[:, serving, np.arange(serving.size)], full_matrices=False).U
     return read_only(np.einsum("fur,fbura->fbua", modes[..., 0].conj(), mimo_channels, order="C"))
 

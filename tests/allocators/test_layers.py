@@ -177,3 +177,11 @@ def test_greedy_rzf_passes_every_awkward_problem_and_keeps_its_option():
     assert pickle.loads(pickle.dumps(get_allocator("greedy-rzf", streams=3))).streams == 3
     with pytest.raises(InputError, match="streams must be a whole number"):
         get_allocator("greedy-rzf", streams=0)
+
+
+@pytest.mark.parametrize("name", FP + RZF)
+def test_schemes_with_layers_do_not_pay_for_combined_channels(name):
+    problem = with_antennas(0)
+    value(problem, name)
+    assert "channels" not in vars(problem)
+    assert pickle.loads(pickle.dumps(problem)).channels == pytest.approx(problem.channels, rel=1e-12, abs=0)

@@ -38,7 +38,7 @@ class SharingPrices:
 
 def power_price_factor(problem: Problem, found: Transmission) -> np.ndarray:
     """[band, bs]. As in water-filling, a stream's power is level / μ minus a constant. Aim each BS at a power of 1."""
-    shape, sinr = problem.channels.shape[:2], np.maximum(found.expected_sinr, 1e-15)[:, None]
+    shape, sinr = problem.mimo_channels.shape[:2], np.maximum(found.expected_sinr, 1e-15)[:, None]
     sent = pooled(problem, found.per_bs(found.power_w, *shape))
     level = pooled(problem, found.per_bs(found.power_w * (1 + 1 / sinr), *shape))
     return np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT) ** _DAMPING

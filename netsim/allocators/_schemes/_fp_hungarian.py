@@ -33,7 +33,7 @@ class FpHungarian(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         receivers = OneLayer(problem) if problem.max_layers == 1 else Layers(problem)
-        cells, antennas = receivers.cells, problem.channels.shape[3]
+        cells, antennas = receivers.cells, problem.mimo_channels.shape[4]
         alone = cells.weights * np.log1p(cells.strength / antennas)
         rng = problem.rng if self.initial_beams == "random" else None
         streams = start_streams(cells, alone if self.start == "best" else -alone, antennas, rng)

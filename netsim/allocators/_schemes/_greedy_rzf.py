@@ -59,16 +59,16 @@ def _greedy_order(channels: np.ndarray, weights: np.ndarray, most: int) -> tuple
     gram, batch = channels.conj() @ channels.mT, np.arange(len(channels))[:, None]
     snr = np.linalg.diagonal(gram).real
     order, count, best = np.zeros((len(gram), most), int), np.zeros(len(gram), int), np.zeros(len(gram))
-    free = snr > 0
+    free, identity = snr > 0, np.eye(most)
     for size in range(most):
         chosen, n = order[:, :size], size + 1
         overlap = gram[batch, chosen]  # [batch, layer, mode]
-        inverse = np.linalg.inv(gram[batch[..., None], chosen[..., None], chosen[:, None]] + n * np.eye(size))
+        inverse = np.linalg.inv(overlap.mT[batch, chosen].mT + n * identity[:size, :size])
         # The diagonal of the inverse with each mode added, by its Schur complement.
         shared = inverse @ overlap
-        left = np.maximum(snr - np.vecdot(overlap.mT, shared.mT).real, 0)
-        errors = n * (np.linalg.diagonal(inverse).real[..., None] + abs(shared) ** 2 / (n + left[:, None]))
-        total = free * (weights * np.log1p(left / n) - (weights[batch, chosen][:, None] @ np.log(errors))[:, 0])
+        left = np.maximum(snr - np.vecdot(overlap.mT, shared.mT).real, 0) / n
+        errors = n * inverse.diagonal(0, 1, 2).real[..., None] + (shared * shared.conj()).real / (1 + left[:, None])
+        total = free * (weights * np.log1p(left) - (weights[batch, chosen][:, None] @ np.log(errors))[:, 0])
         order[:, size], highest = total.argmax(axis=1), total.max(axis=1)
         if not (rises := (highest > best) & (count == size)).any():
             break

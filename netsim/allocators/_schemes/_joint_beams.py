@@ -20,7 +20,7 @@ def objective(problem: Problem, sent: Transmission) -> float:
 
 def budget_shares(problem: Problem, sent: Transmission) -> np.ndarray:
     """[stream, part]: the share of its budget that each part's BS uses."""
-    bands, cells = problem.channels.shape[:2]
+    bands, cells = problem.mimo_channels.shape[:2]
     used_w = sent.per_bs(sent.power_w, bands, cells)
     used_w = np.broadcast_to(used_w.mean(axis=0), used_w.shape) if problem.joint_power else used_w
     return (used_w / np.where(problem.power_w > 0, problem.power_w, 1))[sent.band[:, None], sent.bs] * (

@@ -26,7 +26,7 @@ class JointRzf:
     def allocate(self, problem: Problem) -> Allocation:
         modes, bands = Modes(problem, jointly=True), []
         posed = modes.posed
-        for band in range(len(problem.channels)):
+        for band in range(len(posed.channels)):
             channels, member = _over_unwanted(posed, band)
             order = _greedy_order(channels, member, posed.weights)
             counts = np.unique(np.ceil(np.linspace(0, order.size, _TRIALS + 1)[1:]).astype(int))
@@ -72,12 +72,18 @@ def _zero_forcing(
     cells, antennas = channels.shape[1:]
     bs, member, stream = problem.clusters[user], member[user], np.arange(user.size)
     sends = member[stream[:, None], bs] & (bs != NO_BS)
-    heard = (channels[user][:, bs] * sends[..., None]).reshape(user.size, user.size, bs.shape[1] * antennas)
-    heard = heard.swapaxes(0, 1) * (member @ member.T)[..., None]  # [stream, listener, part and antenna]
+    # Streams with the same BSs, such as a user's layers, share a matrix.
+    sample, kind = np.unique(((bs[:, None] == bs).all(axis=2) * stream).max(axis=1, initial=0), return_inverse=True)
+    heard = (
+        channels[user[:, None], bs[sample, None]]
+        * (sends[sample, None] & (member[sample] @ member.T)[..., None])[..., None]
+    )
+    heard = heard.reshape(sample.size, user.size, bs.shape[1] * antennas)  # [kind, listener, part and antenna]
     loading = max(
-        user.size / max(member.any(axis=0).sum(), 1), 1e-12 * (abs(heard) ** 2).max(initial=0)
+        user.size / max(member.any(axis=0).sum(), 1), 1e-12 * abs(heard).max(initial=0) ** 2
     )  # 1 / a stream's power
-    beams = np.linalg.solve(heard.mT @ heard.conj() + loading * np.eye(heard.shape[2]), heard[stream, stream, :, None])
+    matrices = heard.mT @ heard.conj() + loading * np.eye(heard.shape[2])
+    beams = np.linalg.solve(matrices[kind], heard[kind, stream, :, None])
     beams = (beams / np.linalg.norm(beams, axis=1, keepdims=True)).reshape(*bs.shape, antennas)
 
     share, power = np.vecdot(beams, beams).real, np.ones(user.size)

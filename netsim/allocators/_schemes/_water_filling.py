@@ -56,11 +56,11 @@ class WaterFilling:
             downlinks, reach = zip(*map(self._receive, range(len(self._layers))), strict=True)
             found = Transmission(*map(np.concatenate, zip(*downlinks, strict=True)))
             self._sharing.follow(found)
-            self._fill(self._in_watts(found, np.ones(self._price.shape)), np.array(reach))
+            self._fill(self._in_watts(found), np.array(reach))
             self._price = np.maximum(self._price * power_price_factor(self._problem, found), self._cheapest)
-        # The busiest BS is raised to its budget and the others with it; any above theirs are cut back.
+        # All are scaled alike, until the busiest BS is at its budget: cutting back only some would undo the nulls.
         used = pooled(self._problem, found.per_bs(found.power_w, *self._price.shape))
-        return expecting(self._problem, self._in_watts(found, np.maximum(used, min(used.max(), 1) or 1)).tidied())
+        return expecting(self._problem, self._in_watts(found, used.max() or 1).tidied())
 
     def _receive(self, band: int) -> tuple[Transmission, np.ndarray]:
         """The downlink, with the uplink's SINR; and hᴴA⁻¹h [offer, rx, rx], with the user itself left out of A."""
@@ -77,7 +77,7 @@ class WaterFilling:
         user, bs, mse = offers.user[offer], self._bs[offer], np.maximum(1 - signal[offer, layer], _ROUNDING)
         beams = (layers @ filters)[offer, layer] * np.sqrt(offers.weight[offer] / mse)[:, None]
         own_first = np.arange(user.size)[:, None], np.argsort(bs != problem.serving[user, None], kind="stable")
-        beams = beams.reshape(*bs.shape, problem.channels.shape[3])[own_first]
+        beams = beams.reshape(*bs.shape, problem.mimo_channels.shape[4])[own_first]
         found = Transmission.of(np.full(user.size, band), user, bs[own_first], beams)
         alone = np.linalg.solve((1 + _ROUNDING) * np.eye(layers.shape[2]) - reach @ layers.mT @ layers.conj(), reach)
         return found._replace(expected_sinr=1 / mse - 1), alone
@@ -127,7 +127,6 @@ class WaterFilling:
         user = self._offers.user
         return np.lexsort((-worth, user))[np.diff(user, prepend=-1) > 0]
 
-    def _in_watts(self, found: Transmission, full: np.ndarray) -> Transmission:
-        """`full` [band, bs] is the power that becomes the BS's limit."""
-        scale = (self._amplitude / np.sqrt(full))[found.band[:, None], found.bs]
-        return found._replace(beams=found.beams * scale[..., None])
+    def _in_watts(self, found: Transmission, full: float = 1.0) -> Transmission:
+        """`full` is the power that becomes each BS's limit."""
+        return found._replace(beams=found.beams * (self._amplitude[found.bs, None] / np.sqrt(full)))
