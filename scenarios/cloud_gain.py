@@ -11,9 +11,9 @@ CSI = {
     "as 3GPP sets it": {},
     "predicted": {"csi.prediction": "wiener", "csi.estimation_snr_db": 20},
 }
-base = DENSE_URBAN.with_values(ONE_SUBBAND | {"drops": 3})
+base = DENSE_URBAN.with_values(ONE_SUBBAND | {"drops": 3, "slots": 250})
 in_cloud = {
-    "allocators": ["fp-hungarian", "fp-plus", "fp-joint"],
+    "allocators": ["fp-hungarian", "fp-plus", {"name": "fp-joint", "iterations": 2}, "greedy-rzf"],
     "cooperation.cluster_size": 3,
     "sweep.backhaul.latency_ms": [0, 1, 4],
 }
@@ -38,5 +38,5 @@ for ax, name in zip(axes, CSI, strict=True):
     ax.set(title=f"CSI {name}", xlabel="backhaul latency, each way (ms)")
     ax.label_outer()
 axes[0].set_ylim(0, None)
-legend_below(figure)
+legend_below(figure, columns=5)
 study.save_figure(figure)

@@ -153,10 +153,15 @@ class WienerPredictor:
         weights[rows] = wiener.weights
         channels = (weights @ source.reports.values).reshape(source.channels.shape)
         error = power * wiener.error
+        error += self._overfit(rows.size) * (error + self._noise / self._count)
         self._keep_for_check(source, slot, channels, error)
         repeating = self._noise / self._count - self._white_error  # passes for channel, so no check can rule it out
         error = min(max(error * self._surprise, min(error, repeating), self._moved), max(error, power))
         return channels, np.where(source.reported, source.gain * error, source.variance)
+
+    def _overfit(self, taps: int) -> float:
+        """The share by which chance in the learnt correlation adds to a filter's miss: nothing, among many users."""
+        return 0.0
 
     def _by_link(
         self, source: _Source, slot: int, rows: np.ndarray, family: FilterFamily
@@ -220,9 +225,12 @@ class WienerPredictor:
 
 
 class OneUserPredictor(WienerPredictor):
-    """There are ten or so in each cell, so each takes that much less time and memory."""
+    """There are ten or so in each cell, so each takes less time and memory. It may have little to learn from."""
 
-    LEARNT_FROM, RELEARN_SHARE = 400, 0.25
+    LEARNT_FROM, RELEARN_SHARE = 400, 0.1
+
+    def _overfit(self, taps: int) -> float:
+        return taps / self._count  # as in Akaike's final prediction error
 
 
 def _kept_samples(period_slots: int, oldest_slots: int) -> int:
