@@ -1,6 +1,7 @@
 """How much memory and disk one drop takes."""
 
 import math
+from dataclasses import replace
 
 from netsim._model import Size
 from netsim.assembly._inputs import Inputs
@@ -12,32 +13,49 @@ FILE_BYTES = 4096  # a disk block: the least that a file takes
 
 
 def memory_bytes(scenario: Scenario, inputs: Inputs) -> float:
-    """The peak of one process that runs such drops. An allocator is taken to work on two copies of the channel."""
-    size, outline = inputs.size, outline_of(scenario, inputs, at_cloud=True)
-    models = sum(model.memory_bytes(outline) for model in inputs.models_in_use)
-    allocator = 2 * 16 * size.coefficients + joint_bytes(size, min(scenario.cooperation.cluster_size, size.cells))
+    """The peak of one process that runs such drops. An allocator is taken to work on two copies of its channel."""
+    size, outline, has_cloud = inputs.size, outline_of(scenario, inputs, at_cloud=True), _has_cloud(scenario)
+    seen = size if has_cloud else size._replace(cells=1)  # by all schedulers together
+    models = sum(
+        model.memory_bytes(replace(outline, size=seen) if model is inputs.models.prediction else outline)
+        for model in inputs.models_in_use
+    )
+    parts, layers = min(scenario.cooperation.cluster_size, seen.cells), scenario.link.max_layers
+    allocator = 2 * 16 * seen.coefficients * layers / size.rx + joint_bytes(size, parts, layers)
     return PROCESS_BYTES + allocator + radio_bytes(size) + network_bytes(scenario, inputs) + models
 
 
-def joint_bytes(size: Size, parts: int) -> float:
+def joint_bytes(size: Size, parts: int, layers: int) -> float:
     """A matrix for each distinct cluster, and a few of every part's amplitude at every stream's user."""
-    streams, clusters = min(size.users, size.cells * size.antennas), min(size.users, math.comb(size.cells, parts))
+    streams = min(size.users * layers, size.cells * size.antennas)
+    clusters = min(size.users, math.comb(size.cells, parts))
     return (parts > 1) * 16 * (clusters * (parts * size.antennas) ** 2 + 4 * size.bands * streams**2 * parts)
 
 
 def radio_bytes(size: Size) -> float:
-    """Of a drop's deployment and of one slot's channel being handed out, apart from its fading model's own."""
-    return size.cells * size.users * max(160, 64 + 48 * size.bands * size.antennas)
+    """Of a drop's deployment and of one slot's channel, apart from its fading model's own."""
+    return max(160 * size.cells * size.users, 64 * size.cells * size.users + 16 * size.coefficients)
 
 
 def network_bytes(scenario: Scenario, inputs: Inputs) -> float:
-    """Roughly the most that a drop's processes and messages hold at once."""
-    size, outline = inputs.size, outline_of(scenario, inputs, at_cloud=True)
-    # A report keeps the whole of its sounding alive, and under loss each BS's newest may be from a different one.
-    soundings = 1 + (outline.oldest_report_slots - min(outline.lead_slots, outline.slots)) // outline.period_slots
-    soundings += min(size.cells, 8) if scenario.backhaul.loss or scenario.backhaul.capacity_mbps else 0
+    """Roughly the most that a drop's processes and messages hold at once, beside the true channel."""
+    size, csi, backhaul, has_cloud = inputs.size, scenario.csi, scenario.backhaul, _has_cloud(scenario)
+    outline = outline_of(scenario, inputs, at_cloud=has_cloud)
+    # In whole channels: the soundings on their way, and those that an estimate passes through.
+    copies = (outline.oldest_report_slots - min(outline.lead_slots, outline.slots)) // outline.period_slots
+    is_noisy = csi.estimation_snr_db is not None or csi.pilot_power_dbm is not None
+    copies += (is_noisy or csi.period_slots > 1) + bool(csi.strongest_cells) + 2 * bool(csi.quantization_bits)
+    if has_cloud:
+        copies += 2  # the newest reports, and the problem's
+        if backhaul.loss or backhaul.capacity_mbps:
+            # Each BS's newest report may be from a different sounding. One of adjacent users keeps all of it alive.
+            copies += min(size.cells, 8) if scenario.network.association == "nearest" or inputs.trace else 1
     decisions = outline.oldest_report_slots * size.users * (16 * size.bands * (size.antennas + 1) + 40)
-    return 16 * size.coefficients * (soundings + 4) + 2000 * size.users + decisions
+    return 16 * size.coefficients * copies + 2000 * size.users + decisions
+
+
+def _has_cloud(scenario: Scenario) -> bool:
+    return any(spec.runs_at == "cloud" for spec in scenario.allocators)
 
 
 def disk_bytes(scenario: Scenario, inputs: Inputs) -> dict[str, float]:
@@ -51,7 +69,7 @@ def disk_bytes(scenario: Scenario, inputs: Inputs) -> dict[str, float]:
         "bs_slots": slots * size.cells * 6,
         "allocator_metrics": slots * 8,
         "convergence": slots * 16 * 10,
-        "streams": slots * size.bands * min(size.users, size.cells * size.antennas) * 28,
+        "streams": slots * size.bands * min(size.users * scenario.link.max_layers, size.cells * size.antennas) * 28,
         "clusters": size.users * min(scenario.cooperation.cluster_size, size.cells) * 20,
         "messages": slots * size.cells * 3 * 8,
         "files": inputs.models.traffic.mean_files(slots * scenario.tti_ms) * size.users * 25,

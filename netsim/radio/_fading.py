@@ -34,6 +34,9 @@ class NoFading(Fading):
         direct = np.sqrt(deployment.gain)[..., None, None] * _direct_path(outline.size, deployment.propagation, stream)
         return completed(Replayed(lambda: np.broadcast_to(direct, (1, *outline.size.shape))), 1, deployment.faded)
 
+    def memory_bytes(self, outline: Outline) -> float:
+        return 32 * _whole_bands(outline).coefficients
+
 
 @dataclass(frozen=True)
 class _Scattering(Fading):
@@ -70,7 +73,7 @@ class _Scattering(Fading):
 
     def memory_bytes(self, outline: Outline) -> float:
         extras = bool(self.antenna_correlation) + (self.rician_k_db is not None)
-        return 32 * extras * _whole_bands(outline).coefficients
+        return (16 + 32 * extras) * _whole_bands(outline).coefficients
 
 
 @dataclass(frozen=True)
