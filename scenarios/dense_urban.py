@@ -25,14 +25,13 @@ class SharedBeams:
 
 
 study = Study("dense_urban", __doc__, quick_slots=6)
-wide = ONE_SUBBAND | {"network.sites": 19, "drops": 2}
+wide = ONE_SUBBAND | {"network.sites": 19, "drops": 2, "slots": 220, "warmup_slots": 120}
 selective = wide | {"radio.subbands": 3}
 cases = {
     "as shipped": ("greedy-rzf", {}),
     "one subband": ("greedy-rzf", ONE_SUBBAND),
     "19 sites": ("greedy-rzf", wide),
     "19 sites, 12 links": ("greedy-rzf", wide | {"channel.strongest_links": 12}),
-    "19 sites, 24 links": ("greedy-rzf", wide | {"channel.strongest_links": 24}),
     "19 sites, selective": (SharedBeams, selective),
     "19 sites, selective, CSI at 10 dB": (SharedBeams, selective | {"csi.estimation_snr_db": 10}),
 }

@@ -1,6 +1,7 @@
 """Every feature of a scenario, and seeded rows of them in which each pair of choices meets. New features go here."""
 
 import itertools
+import math
 import random
 
 import numpy as np
@@ -64,6 +65,18 @@ FEATURES = {
         },
     },
 }
+COST = {  # roughly, the factor on a run's time. Rows hold these choices no more often than the pairs need
+    ("layout", "hexagons"): 1.8,
+    ("antennas", "layers"): 1.8,
+    ("allocator", "fp-plus"): 1.8,
+    ("place", "bs"): 1.3,
+    ("place", "joint"): 1.5,
+    ("place", "joint-limited"): 1.8,
+    ("fallback", "own"): 1.3,
+    ("prediction", "wiener"): 1.2,
+    ("adaptation", "nr"): 1.3,
+    ("traffic", "files"): 1.2,
+}
 STILL = {"channel.speed_kmh": 0, "channel.outdoor_speed_kmh": 0}
 MODELLED = ["rayleigh", "rician", "clustered"]
 EVERY_DECISION_ARRIVES = {"link": [""], "compute": ["", "compute"], "place": ["cloud", "joint", "joint-limited"]}
@@ -75,9 +88,16 @@ def rows(**allowed):
     every = [(feature, choice) for feature in choices for choice in choices[feature]]
     unmet = {(one, other) for one, other in itertools.combinations(every, 2) if one[0] != other[0]}
     rng = random.Random(0)
+    odds = {feature: [1 / COST.get((feature, choice), 1) for choice in known] for feature, known in choices.items()}
+
+    def worth(row):
+        cost = math.prod(COST.get(choice, 1) for choice in row.items())
+        return len(unmet.intersection(itertools.combinations(row.items(), 2))) / (1 + cost)
+
     while unmet:
-        tries = [{key: rng.choice(known) for key, known in choices.items()} | dict(min(unmet)) for _ in range(100)]
-        best = max(tries, key=lambda row: len(unmet.intersection(itertools.combinations(row.items(), 2))))
+        columns = [rng.choices(known, odds[feature], k=100) for feature, known in choices.items()]
+        wanted = dict(min(unmet))
+        best = max((dict(zip(choices, row, strict=True)) | wanted for row in zip(*columns, strict=True)), key=worth)
         unmet.difference_update(itertools.combinations(best.items(), 2))
         yield best
 

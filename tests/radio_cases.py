@@ -8,12 +8,13 @@ from netsim import NetsimWarning, Scenario
 from netsim.assembly._advice import advice
 from netsim.assembly._build_radio import build_channel, build_deployment
 from netsim.assembly._refusals import checked_inputs
+from netsim.assembly._uses import Uses
 
 
 def inputs_of(scenario):
     """Checked as before a run, with its warnings."""
     inputs = checked_inputs(scenario)
-    for text in advice(scenario, inputs):
+    for text in advice(scenario, inputs, Uses()):
         warnings.warn(text, NetsimWarning, stacklevel=2)
     return inputs
 

@@ -9,13 +9,13 @@ from netsim.assembly._advice_lateness import unpunctual
 from netsim.assembly._advice_unused import ignored
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import outline_of
+from netsim.assembly._uses import Uses
 from netsim.scenario._settings import Scenario
 
 _SETTLING_WINDOWS = 3  # leaves e^-3, or 5%, of the starting average
 
 
-def advice(scenario: Scenario, inputs: Inputs, uses_streams: bool = False) -> Iterator[str]:
-    """`uses_streams`: whether an allocator at the cloud does."""
+def advice(scenario: Scenario, inputs: Inputs, uses: Uses) -> Iterator[str]:
     has_cloud = any(spec.runs_at == "cloud" for spec in scenario.allocators)
     outline = outline_of(scenario, inputs, at_cloud=has_cloud)
     for file in (inputs.sites, inputs.users, inputs.trace):
@@ -26,8 +26,8 @@ def advice(scenario: Scenario, inputs: Inputs, uses_streams: bool = False) -> It
         yield from model.advice(outline)
     yield from _misleading(scenario, inputs, outline)
     if has_cloud:
-        yield from unpunctual(scenario, inputs, outline, uses_streams)
-    yield from ignored(scenario, inputs, has_cloud, uses_streams)
+        yield from unpunctual(scenario, inputs, outline, uses)
+    yield from ignored(scenario, inputs, has_cloud, uses)
 
 
 def _misleading(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterator[str]:

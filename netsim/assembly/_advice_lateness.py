@@ -8,19 +8,21 @@ import numpy as np
 from netsim._model import Outline
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import latencies_ms, message_bits
+from netsim.assembly._uses import Uses
 from netsim.network._clock import NS_PER_MS, to_ns
 from netsim.scenario._settings import Scenario
 
 MANY = 0.01
 
 
-def unpunctual(scenario: Scenario, inputs: Inputs, outline: Outline, uses_streams: bool) -> Iterator[str]:
+def unpunctual(scenario: Scenario, inputs: Inputs, outline: Outline, uses: Uses) -> Iterator[str]:
     backhaul, cloud, size = scenario.backhaul, scenario.cloud, inputs.size
     sectors = size.cells // size.sites
-    streams = size.bands * min(size.antennas, _users_of_a_full_cell(scenario, inputs))
-    if uses_streams and scenario.cooperation.sharing_mbps != 0:  # a BS is also sent its parts of others' streams
+    layers = scenario.link.max_layers if uses.layers else 1
+    streams = size.bands * min(size.antennas, layers * _users_of_a_full_cell(scenario, inputs))
+    if uses.clusters and scenario.cooperation.sharing_mbps != 0:  # a BS is also sent its parts of others' streams
         streams *= min(scenario.cooperation.cluster_size, size.cells)
-    site_bits = sectors * message_bits(scenario, inputs).of_decision(min(streams, size.bands * size.users))
+    site_bits = sectors * message_bits(scenario, inputs).of_decision(min(streams, size.bands * size.users * layers))
     sending_ms = site_bits / backhaul.capacity_mbps / 1000 if backhaul.capacity_mbps else 0.0
     latency_ns = np.array([to_ns(float(latency_ms)) for latency_ms in latencies_ms(scenario, inputs)])
     slack_ms = (outline.lead_slots * to_ns(outline.tti_ms) - to_ns(cloud.compute_ms) - latency_ns) / NS_PER_MS

@@ -8,6 +8,7 @@ import numpy as np
 
 from netsim.assembly._choose_models import CHOICES, KEY_OF_FIELD, Models, field_names
 from netsim.assembly._inputs import Inputs, needs_positions
+from netsim.assembly._uses import Uses
 from netsim.scenario._sections import Panel
 from netsim.scenario._settings import Scenario
 
@@ -23,15 +24,15 @@ _CLOUD_ONLY = [
 ]
 
 
-def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_streams: bool) -> Iterator[str]:
-    for key, reason in unused_keys(scenario, inputs, has_cloud, uses_streams).items():
+def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses) -> Iterator[str]:
+    for key, reason in unused_keys(scenario, inputs, has_cloud, uses).items():
         section, _, name = key.rpartition(".")
         given = name in getattr(scenario, section).model_fields_set
         if given and attrgetter(key)(scenario) != attrgetter(key)(_DEFAULTS):
             yield f"{key} has no effect, since {reason}."
 
 
-def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_streams: bool) -> dict[str, str]:
+def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses) -> dict[str, str]:
     """Dotted key -> why it has no effect."""
     network, channel, cloud = scenario.network, scenario.channel, scenario.cloud
     indoors = inputs.models.path_loss.indoor_share()
@@ -44,7 +45,8 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses_stream
     sees_height = directional and (scenario.panel.port_rows or 1) > 1
     rules = [  # the first that applies to a key gives its reason
         (not has_cloud, _CLOUD_ONLY, "no allocator runs at the cloud"),
-        (not uses_streams, ("cluster_size", *_HELPING), "no allocator at the cloud uses streams, as fp-joint does"),
+        (not uses.clusters, ("cluster_size", *_HELPING), "no allocator at the cloud uses clusters, as fp-joint does"),
+        (not uses.layers, ("max_layers",), "no allocator uses streams, as greedy-rzf does"),
         (size.cells == 1, ("cluster_size", *_HELPING), "there is only one BS"),
         (scenario.cooperation.cluster_size == 1, _HELPING, "cooperation.cluster_size is 1"),
         (size.sites == 1, ("phase_error_deg",), "the BSs of one site share their phase"),
@@ -103,8 +105,9 @@ def _panel_rules(panel: Panel, omnidirectional: bool, directional: bool) -> Iter
     for line, elements, ports in (("row", panel.rows, panel.port_rows), ("column", panel.columns, panel.port_columns)):
         if ports == 1 or not directional:
             reason = f"neither a port's pattern nor the fading depends on where the {line}s are"
+            ports_stay = ports == 1 or f"port_{line}s" in panel.model_fields_set or line == "row"
             yield omnidirectional or elements == ports, (f"{line}_spacing",), reason
-            yield omnidirectional and ports == 1, (f"{line}s",), reason
+            yield omnidirectional and ports_stay, (f"{line}s",), reason
 
 
 def _unread_by_models(scenario: Scenario, models: Models) -> dict[str, str]:

@@ -13,6 +13,7 @@ from netsim.assembly._build_radio import build_channel, build_deployment
 from netsim.assembly._choose_models import filled
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import latencies_ms, message_bits, outline_of, tables_of
+from netsim.assembly._uses import is_given_clusters, uses_streams
 from netsim.network._air import Air
 from netsim.network._backhaul import Line, Link
 from netsim.network._base_station import BaseStation
@@ -32,7 +33,6 @@ from netsim.network._user import User
 from netsim.radio._csi_error import CsiErrors, CsiEstimator
 from netsim.radio._phase_error import PhaseError
 from netsim.radio._prediction import shows_mixed_speeds
-from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
 
 
@@ -47,14 +47,6 @@ def build_drop(scenario: Scenario, inputs: Inputs, drop: int, make_allocator: Ca
         if fallback:
             builder.add_local_schedulers(f"{fallback} (fallback)", partial(get_allocator, fallback))
     return builder.finish()
-
-
-def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
-    return spec.runs_at == "cloud" and uses_streams(allocator) and not getattr(allocator, "_ignores_clusters", False)
-
-
-def uses_streams(allocator: Allocator) -> bool:
-    return bool(getattr(allocator, "uses_streams", False))
 
 
 class _Builder:

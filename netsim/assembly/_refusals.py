@@ -93,7 +93,8 @@ def _check_trace(scenario: Scenario, inputs: Inputs) -> None:
     if not (inputs.sites or needs_positions(scenario)) and size.cells % network.sectors:
         raise InputError(f"{trace.describe()} does not fill whole sites of network.sectors = {network.sectors}")
     generated = 'network.association = "nearest" uses the generated layout, which'
-    whole, in_subbands = scenario.radio.bands, f" with radio.subbands = {size.subbands}" * (size.subbands > 1)
+    whole = scenario.radio.bands
+    in_subbands = f" and radio.subbands = {size.subbands} (frequencies within one band's width are subbands)"
     expected = {
         "antenna": (size.antennas, f"network.antennas = {size.antennas}"),
         "rx": (size.rx, f"network.user_antennas = {size.rx}"),

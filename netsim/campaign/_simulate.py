@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from netsim._errors import InputError, NetsimWarning
 from netsim.assembly._advice import advice
-from netsim.assembly._build_drop import Drop, build_drop, is_given_clusters
+from netsim.assembly._build_drop import Drop, build_drop
 from netsim.assembly._outline import tables_of
 from netsim.assembly._refusals import check_fallback, check_fit, check_memory, checked_inputs
+from netsim.assembly._uses import uses_of
 from netsim.campaign._entries import scenario_entry
 from netsim.campaign._resources import memory_limit
 from netsim.campaign._study import make_allocator
@@ -62,7 +63,7 @@ def in_memory(scenario: Scenario, drop: int, make: Callable[[], Any]) -> tuple[D
     check_memory(scenario, inputs, *memory_limit())
     check_fit(allocator := make(), spec, inputs.size)
     check_fallback(scenario, inputs.size)
-    for text in advice(scenario, inputs, is_given_clusters(allocator, spec)):
+    for text in advice(scenario, inputs, uses_of(scenario, [allocator])):
         warnings.warn(text, NetsimWarning, stacklevel=3)
     warm_up(scenario, spec)
     rows = {table: Rows(table) for table in tables_of(scenario, inputs)}

@@ -9,9 +9,9 @@ from netsim._errors import InputError
 from netsim.allocators._interface import Allocator
 from netsim.allocators._registry import get_allocator, resolve
 from netsim.assembly._advice import advice
-from netsim.assembly._build_drop import is_given_clusters
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._refusals import check_fallback, check_fit, checked_inputs
+from netsim.assembly._uses import Uses, uses_of
 from netsim.campaign._identity._fingerprint import Code, Simulator, code_of, modules_of, simulator_code
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
@@ -59,21 +59,22 @@ def prepare(scenario: Scenario) -> Study:
     inputs: list[Inputs] = []
     alike: dict[tuple[str, ...], dict[str, None]] = {}
     modules: dict[str, str] = {}
-    uses_streams: dict[tuple[str, Any], bool] = {}  # of each case tried: whether an allocator at the cloud does
+    uses: dict[tuple[str, Any], Uses] = {}  # of each case tried
     for point in points:
         try:
             inputs.append(checked_inputs(point.scenario))
             options = {key: value for key, value in point.values.items() if key.startswith(OPTION)}
             # Constructing an allocator can be slow, so points that cannot differ in the outcome share one try.
             case = canonical([options, point.scenario.backhaul.fallback_allocator]), inputs[-1].size
-            if case not in uses_streams:
-                uses_streams[case] = False
+            if case not in uses:
+                allocators = []
                 for spec in point.scenario.allocators:
                     check_fit(allocator := make_allocator(spec), spec, inputs[-1].size)
-                    uses_streams[case] |= is_given_clusters(allocator, spec)
+                    allocators.append(allocator)
                     modules |= modules_of(spec.options)
                 check_fallback(point.scenario, inputs[-1].size)
-            for text in advice(point.scenario, inputs[-1], uses_streams[case]):
+                uses[case] = uses_of(point.scenario, allocators)
+            for text in advice(point.scenario, inputs[-1], uses[case]):
                 files = [table.path for table in inputs[-1].lists]
                 kind = re.sub(r"\d[\d.]*", "", text), *(file for file in files if file in text)
                 alike.setdefault(kind, {})[text] = None

@@ -25,7 +25,8 @@ def warm_up(scenario: Scenario, spec: AllocatorSpec) -> None:
 
     Other allocators are left alone: a call may have side effects, or need the real network's size.
     """
-    _once(_tiny_drop, *((key, attrgetter(key)(scenario)) for key, _ in CHOICES.values()))
+    keys = [key for key, _ in CHOICES.values() if not (scenario.channel.file and key.startswith("channel."))]
+    _once(_tiny_drop, *((key, attrgetter(key)(scenario)) for key in keys))
     for source, options in ((spec.source, spec.options), (scenario.backhaul.fallback_allocator, {})):
         factory = source and resolve(source)
         if str(getattr(factory, "__module__", "")).startswith("netsim.allocators."):

@@ -135,6 +135,9 @@ class Air:
                 shares.append(decision.share)
                 origins.append(_LOCAL if source == "local" else decision.slot)
         sent = joined(shares, origins)
-        useful = (self.queues.backlog_bits[sent.user] > 0) & self._adaptation.is_sent(sent, self._outline)
-        sent = sent if np.count_nonzero(useful) == useful.size else sent.only(useful)
-        return sent, np.asarray((sent.bs == self._serving[sent.user, None]).any(axis=1))
+        reaches = np.asarray((sent.bs == self._serving[sent.user, None]).any(axis=1))
+        useful = self._adaptation.is_sent(sent, self._outline)
+        if np.count_nonzero(reaches) < reaches.size:  # what does not reach a user is no part of its blocks
+            useful[reaches] = self._adaptation.is_sent(sent.only(reaches), self._outline)
+        useful &= self.queues.backlog_bits[sent.user] > 0
+        return (sent, reaches) if np.count_nonzero(useful) == useful.size else (sent.only(useful), reaches[useful])

@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim._model import Outline
 from netsim.allocators._transmission import Transmission
-from netsim.network._clock import Clock, Phase
+from netsim.network._clock import Clock, Phase, to_ns
 from netsim.network._coder import Blocks
 from netsim.network._grants import Grants
 from netsim.network._messages import LoopState
@@ -15,6 +15,11 @@ from netsim.network._outer_loop import OuterLoop
 from netsim.network._queues import Piece, Queues
 from netsim.radio._block_errors import error_rate
 from netsim.radio._mcs import EFFICIENCY, ORDER
+
+
+def acknowledged_slots(outline: Outline) -> int:
+    """From a block's slot to the first in which its BS knows the outcome."""
+    return 1 - (-to_ns(outline.feedback_ms) // to_ns(outline.tti_ms))
 
 
 @dataclass(slots=True)
@@ -42,8 +47,7 @@ class Harq:
 
     def __post_init__(self) -> None:
         self._due: list[deque[_Block]] = [deque() for _ in range(self.outline.size.users)]
-        acknowledged_slots = -(-self.loop.delay_ns // self.clock.tti_ns)
-        self._due_ns = self.clock.tti_ns * max(self.delay_slots, acknowledged_slots)
+        self._due_ns = self.clock.tti_ns * max(self.delay_slots, acknowledged_slots(self.outline))
 
     @property
     def state(self) -> LoopState:
@@ -102,14 +106,16 @@ class Harq:
     def _decode(self, blocks: list[_Block], mcs: np.ndarray, share_bits: np.ndarray, each: np.ndarray) -> np.ndarray:
         """Whether each is still lost, after symbols that carry `each` bits of information."""
         symbols = share_bits / EFFICIENCY[mcs]
-        for block, coded, heard in zip(blocks, (symbols * ORDER[mcs]).tolist(), (symbols * each).tolist(), strict=True):
+        for block, coded, got in zip(blocks, (symbols * ORDER[mcs]).tolist(), (symbols * each).tolist(), strict=True):
             block.transmissions += 1
             block.coded_bits += coded
-            block.information_bits += heard
+            block.information_bits += got
         bits, first_mcs, coded_bits, information_bits, luck = (
             _column(blocks, name) for name in ("bits", "mcs", "coded_bits", "information_bits", "luck")
         )
-        return luck < error_rate(bits, first_mcs, coded_bits, information_bits, ORDER[mcs])
+        # Read at the latest modulation, a weak first try at a much lower one would spoil a repeat that suffices alone.
+        heard = np.array([coded_bits, symbols * ORDER[mcs]]), np.array([information_bits, symbols * each])
+        return luck < error_rate(bits, first_mcs, *heard, ORDER[mcs]).min(axis=0)
 
     def _fall_due(self, block: _Block) -> None:
         self._due[block.user].append(block)

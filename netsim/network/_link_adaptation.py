@@ -1,5 +1,6 @@
 """The models of link adaptation: from a stream's SINR to the rate that it delivers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar, NamedTuple, Protocol
@@ -11,7 +12,7 @@ from netsim.allocators._transmission import Transmission
 from netsim.network._clock import Clock
 from netsim.network._coder import Blocks, Coder
 from netsim.network._grants import Grants, grant_of
-from netsim.network._harq import Harq
+from netsim.network._harq import Harq, acknowledged_slots
 from netsim.network._messages import LoopState
 from netsim.network._outer_loop import OuterLoop
 from netsim.network._queues import Queues
@@ -84,9 +85,9 @@ class _Looped(LinkAdaptation):
     target_bler: float
     step_db: float
 
-    def _loop(self, cells: Cells, table: McsTable, bands: int) -> OuterLoop:
+    def _loop(self, cells: Cells, table: McsTable, block_weight: float) -> OuterLoop:
         loop = partial(OuterLoop, cells.clock, cells.outline, cells.serving, table)
-        return loop(target_bler=self.target_bler, step_db=self.step_db, cell_blocks=cells.outline.size.antennas * bands)
+        return loop(target_bler=self.target_bler, step_db=self.step_db, block_weight=block_weight)
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Olla(_Looped):
         return efficiency(self.choose(plan, backoff_db))
 
     def start(self, cells: Cells) -> Coder:
-        return _Thresholds(self, cells, self._loop(cells, self.table, cells.outline.size.bands))
+        return _Thresholds(self, cells, self._loop(cells, self.table, 1 / cells.outline.size.subbands))
 
 
 @dataclass(frozen=True)
@@ -169,9 +170,16 @@ class Nr(_Looped):
         return granted
 
     def start(self, cells: Cells) -> Coder:
-        loop = self._loop(cells, self.table, cells.outline.size.bands // cells.outline.size.subbands)
+        loop = self._loop(cells, self.table, 1.0)
         settings = self.target_bler, self.harq_transmissions, self.harq_delay_slots
         return Harq(cells.clock, cells.outline, cells.queues, loop, cells.rng, *settings)
+
+    def advice(self, outline: Outline) -> Iterator[str]:
+        if self.harq_transmissions > 1 and self.harq_delay_slots < (least := acknowledged_slots(outline)):
+            yield (
+                f"link.harq_delay_slots = {self.harq_delay_slots} acts as {least}, since a repeat waits for its "
+                f"acknowledgement, which takes csi.feedback_ms = {outline.feedback_ms:g} from the end of the slot."
+            )
 
     def idle_fields(self) -> dict[str, str]:
         return {} if self.harq_transmissions > 1 else {"harq_delay_slots": "link.harq_transmissions is 1"}

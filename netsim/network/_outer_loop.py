@@ -31,18 +31,20 @@ class OuterLoop:
         *,
         target_bler: float,
         step_db: float,
-        cell_blocks: int,
+        block_weight: float,
     ) -> None:
-        """A cell sends about `cell_blocks` in a slot, at most."""
+        """`block_weight` is under 1 for blocks that are a part of a band, and so tend to be lost together."""
         self._clock, self._serving, self._table, self._target_bler = clock, serving, table, target_bler
+        self._block_weight = block_weight
         self.delay_ns = clock.tti_ns + to_ns(outline.feedback_ms)  # from a slot's start to its acknowledgements
         self._step_db = step_db / (1 - target_bler)
         # All the blocks that await their acknowledgements move a cell by four steps at most, so the loop is stable.
-        waiting = cell_blocks * -(-self.delay_ns // clock.tti_ns)
+        size = outline.size
+        waiting = size.antennas * (size.bands // size.subbands) * -(-self.delay_ns // clock.tti_ns)
         self._cell_step_db = self._step_db * min(4 / waiting, 0.5)
         self._settling_db = self.SETTLING_DB * min(step_db / 0.5, 1)  # a gentler loop starts more gently
         self._head_start = 20 + 4 * waiting  # added to n, so that the first blocks do not overshoot
-        self._blocks = np.zeros(serving.size)
+        self._blocks = np.zeros(serving.size)  # by their weight
         self._total_db = np.zeros(serving.size)  # of those blocks' expected SINR
         self._best_sinr = np.zeros(serving.size)
         self.state = LoopState(np.zeros(serving.size), np.zeros(serving.size))
@@ -62,12 +64,13 @@ class OuterLoop:
         self, user: np.ndarray, expected_sinr: np.ndarray, lost: np.ndarray, failed: np.ndarray, decoded: np.ndarray
     ) -> None:
         table, users, backoff_db = self._table, self._serving.size, self.state.backoff_db
-        self._blocks += np.bincount(user, minlength=users)
-        self._total_db += 10 * np.bincount(user, np.log10(expected_sinr), users)
-        excess = np.bincount(user, lost - self._target_bler, users)
+        self._blocks += self._block_weight * np.bincount(user, minlength=users)
+        self._total_db += self._block_weight * 10 * np.bincount(user, np.log10(expected_sinr), users)
+        excess = self._block_weight * np.bincount(user, lost - self._target_bler, users)
         np.maximum.at(self._best_sinr, user, expected_sinr)
         best = table.highest(self._best_sinr * 10 ** (-backoff_db / 10))
-        typical = table.highest(10 ** ((self._total_db / np.maximum(self._blocks, 1) - backoff_db) / 10))
+        mean_db = self._total_db / np.maximum(self._blocks, self._block_weight)
+        typical = table.highest(10 ** ((mean_db - backoff_db) / 10))
         excess[np.where(excess > 0, best <= 0, typical == EFFICIENCY.size - 1)] = 0
         cell_db = np.maximum(self._cell_step_db, self._settling_db / (self._head_start + self._of_cell(self._blocks)))
         backoff_db = backoff_db + (self._step_db - self._cell_step_db) * excess + cell_db * self._of_cell(excess)

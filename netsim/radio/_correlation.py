@@ -93,10 +93,10 @@ class Correlation:
         """The mean square by which the channel changes in `horizon`, over its power: 0 if frozen, 2 if all new."""
         if not horizon:
             return 0.0
-        if not self.longest:  # one report shows nothing of how the channel changes
+        if not self.longest or self.signal < _LEAST_LOADING:  # one report, or mere noise, shows nothing of the change
             return 2.0
         lag, signal = min(horizon, self.longest), self.signal
-        change = max(2 - 2 * float(self.powers @ np.cos(2 * np.pi * lag * self.cycles)) / max(signal, 1e-12), 0.0)
+        change = 2 - 2 * min(max(float(self.powers @ np.cos(2 * np.pi * lag * self.cycles)) / signal, -1.0), 1.0)
         return change if lag == horizon else min(change * (horizon / lag) ** 2, 2.0)  # none changes faster
 
 

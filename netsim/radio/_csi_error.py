@@ -43,7 +43,8 @@ class CsiEstimator:
         self._noisy, self._noise = csi.noise > 0, gain * csi.noise
         if csi.pilot_power_dbm is not None:
             self._noisy, self._noise = True, np.full(gain.shape, noise_w / 10 ** (csi.pilot_power_dbm / 10 - 3))
-        self._omitted = None if csi.strongest_cells is None else _omitted_links(gain, clusters, csi.strongest_cells)
+        heard = gain if faded is None else gain * faded
+        self._omitted = None if csi.strongest_cells is None else _omitted_links(heard, clusters, csi.strongest_cells)
         if faded is not None:
             self._omitted = ~faded if self._omitted is None else self._omitted | ~faded
         self._is_exact = not (self._noisy or self._bits or csi.strongest_cells)

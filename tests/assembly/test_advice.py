@@ -81,6 +81,26 @@ def test_late_decisions_are_foretold_for_cells_with_more_users_than_the_mean():
     assert "will be late" in advice(values)[0]
 
 
+def test_late_decisions_are_foretold_for_layers():
+    values = {"network.antennas": 4, "network.user_antennas": 2, "backhaul": {"latency_ms": 0.95, "capacity_mbps": 10}}
+    assert advice(values, "greedy-rzf") == []
+    values["link.max_layers"] = 2
+    assert drop(QUIET | values, "greedy-rzf").slots.late_share.any()
+    assert "will be late" in advice(values, "greedy-rzf")[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"network.user_antennas": 2, "link.max_layers": 2}, "link.max_layers has no effect"),
+        ({"link.adaptation": "nr", "link.harq_delay_slots": 2, "csi.feedback_ms": 1.5}, "= 2 acts as 3"),
+        ({"panel": {"rows": 4, "columns": 1, "polarizations": 1}, "network.antennas": 2}, "panel.rows has no effect"),
+    ],
+)
+def test_a_key_of_the_5g_radio_that_cannot_act_is_reported(values, words):
+    assert any(words in text for text in advice(values))
+
+
 def test_the_backhaul_is_moot_for_a_local_scheduler():
     (text,) = advice({"channel.fading": "iid", "backhaul.latency_ms": 9}, {"name": "matched-filter", "runs_at": "bs"})
     assert "no allocator runs at the cloud" in text

@@ -10,6 +10,7 @@ from netsim.assembly._build_drop import build_drop
 from netsim.assembly._choose_models import CHOICES, KEY_OF_FIELD, field_names
 from netsim.assembly._footprint import memory_bytes
 from netsim.assembly._inputs import load_inputs
+from netsim.assembly._uses import Uses
 from netsim.network._traffic import Traffic
 from netsim.scenario._explain import fields
 from netsim.store._schemas import COLUMNS
@@ -46,7 +47,7 @@ def test_any_bursty_traffic_warns_of_users_with_no_file():
     scenario = Scenario().with_values(SMALL)  # 16 ms after the warm-up
     usual = load_inputs(scenario)
     rare = replace(usual, models=usual.models._replace(traffic=Rare()))
-    (added,) = set(advice(scenario, rare)) - set(advice(scenario, usual))
+    (added,) = set(advice(scenario, rare, Uses())) - set(advice(scenario, usual, Uses()))
     assert "only 0.25 files" in added
 
 
@@ -80,7 +81,7 @@ def test_a_traffic_model_needs_only_its_protocol():
     scenario, files = Scenario().with_values(SMALL), []
     usual = load_inputs(scenario)
     inputs = replace(usual, models=usual.models._replace(traffic=TwoFiles()))
-    assert "21 users" in advice(scenario, inputs)
+    assert "21 users" in advice(scenario, inputs, Uses())
     assert memory_bytes(scenario, inputs) - memory_bytes(scenario, usual) == 21 * 2 * 100
 
     def emit(table, row):

@@ -5,6 +5,7 @@ from radio_cases import channels, users_at, written
 from netsim import Scenario
 from netsim.assembly._advice_unused import unused_keys
 from netsim.assembly._inputs import load_inputs
+from netsim.assembly._uses import Uses
 
 CHANGES = {
     "network.sites": 19,
@@ -56,7 +57,7 @@ def test_a_key_is_reported_exactly_when_changing_it_changes_nothing(tmp_path, mo
 
     keys = [key for key in CHANGES if not (base.channel.file and key == "channel.file_variable")]
     idle = {key for key in keys if np.array_equal(outcome(base), outcome(base.with_values({key: CHANGES[key]})))}
-    assert idle == unused_keys(base, load_inputs(base), True, False).keys() & keys
+    assert idle == unused_keys(base, load_inputs(base), True, Uses()).keys() & keys
 
 
 CLUSTERED = {"channel.fading": "clustered", "channel.path_loss": "uma", "network.sectors": 3}
@@ -97,5 +98,5 @@ def test_so_is_a_key_of_the_panel_or_of_tr_38_901(case):
     usual = outcome(base)
     for key, value in (RADIO_CHANGES | (PANEL_CHANGES if base.panel.ports else {})).items():
         changed = base.with_values({key: value})
-        reported = key in unused_keys(changed, load_inputs(changed), True, False)
+        reported = key in unused_keys(changed, load_inputs(changed), True, Uses())
         assert reported == np.array_equal(outcome(changed), usual), key

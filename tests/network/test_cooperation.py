@@ -128,7 +128,7 @@ def test_an_allocator_of_release_1_0_is_untouched_and_its_user_is_told():
     pd.testing.assert_frame_equal(results.streams, plain.streams)
     with pytest.warns(netsim.NetsimWarning) as caught:
         netsim.simulate(SMALL | values, "zero-forcing")
-    assert sum("no allocator at the cloud uses streams" in str(each.message) for each in caught) == 3
+    assert sum("no allocator at the cloud uses clusters" in str(each.message) for each in caught) == 3
 
 
 @pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")

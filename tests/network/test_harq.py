@@ -56,6 +56,12 @@ def test_a_retransmission_takes_only_its_share_of_a_larger_grant(tmp_path):
     assert (results.slots.retransmissions[5], results.slots.blocks[5]) == (1, 1)
 
 
+def test_a_failed_try_at_another_modulation_does_not_spoil_a_repeat(tmp_path):
+    results = scripted(tmp_path, [-5, -30, -5, -5, 30, 30], {"link.harq_delay_slots": 4, "csi.period_slots": 4})
+    assert (results.streams.mcs[1], results.slots.retransmissions[5]) == (0, 1)
+    assert bits_by_slot(results)[5] == int(20_000 * EFFICIENCY[27])
+
+
 def test_a_dropped_blocks_bits_return_to_the_queue_and_are_backlog_only_when_they_can_be_sent(tmp_path, monkeypatch):
     monkeypatch.setattr("netsim.network._traffic.Ftp3.arrivals", lambda *_: iter([(0.5, 8000)]))
     values = {"traffic.model": "ftp3", "link.harq_transmissions": 2, "link.harq_delay_slots": 4, "csi.period_slots": 1}

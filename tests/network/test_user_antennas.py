@@ -112,6 +112,21 @@ def test_subbands_share_their_bands_width_power_and_flat_channel():
     assert results.base_stations[["tx_power_dbm", "bandwidth_mhz"]].iloc[0].tolist() == pytest.approx([43, 40])
 
 
+@pytest.mark.parametrize("adaptation", ["olla", "nr"])
+def test_flat_subbands_leave_link_adaptation_as_it_is(adaptation):
+    values = ONE_LINK | {"channel.fading": "jakes", "link.adaptation": adaptation, "csi.feedback_ms": 4, "slots": 60}
+    values |= {"radio.tx_power_dbm": 40, "radio.power_constraint": "per-band"}
+    whole, split = (drop(values | {"radio.subbands": count}, "matched-filter") for count in (1, 8))
+    assert whole.slots.block_errors.any()
+    assert by_slot(split, "rate_mbps") == pytest.approx(by_slot(whole, "rate_mbps"), rel=1e-4)
+
+
+def test_a_channel_file_leaves_the_fading_model_unused(tmp_path):
+    channels = np.full((1, 1, 2, 2), 1e-6)
+    plain, other = (replayed(tmp_path, channels, {"channel.fading": name}, None) for name in ("jakes", "clustered"))
+    assert other.users.mean_rate_mbps[0] == plain.users.mean_rate_mbps[0] > 0
+
+
 def test_a_report_carries_every_receive_antenna_of_the_links_that_fade():
     messages = drop(TWO | {"channel.strongest_links": 3}).messages
     assert set(messages.bits[messages.kind == "csi"]) == {128 + 3 * 3 * (2 * 4 * 64 + 16)}

@@ -179,6 +179,15 @@ def test_a_higher_sector_of_a_site_sees_the_same_rays_from_its_own_height(tmp_pa
     assert np.median(high.rays.angles.zod - low.rays.angles.zod) == pytest.approx(45 - 26.565, abs=0.01)
 
 
+def test_sectors_a_millimetre_apart_share_their_rays_phases(tmp_path):
+    def channel(height_m):
+        sites = written(tmp_path / f"{height_m}.csv", "x,y,azimuth,height_m", "0,0,0,25", f"0,0,120,{height_m}")
+        files = {"network.sites_file": sites, "network.users_file": users_at(tmp_path, (50, 40, 1.5))}
+        return slots_of(files | {"network.sectors": 1}, [0])[0][0, 0, 1]
+
+    assert np.linalg.norm(channel(25.001) - channel(25)) < 0.01 * np.linalg.norm(channel(25))
+
+
 def test_a_beam_steered_at_a_user_in_line_of_sight_has_the_array_gain(tmp_path):
     """Within 18 m UMi is always in line of sight. The BS faces east, and the users are 30° clockwise of that."""
     users = users_at(tmp_path, *[(0.866 * r, -0.5 * r, 10 + 3 * (r % 2)) for r in range(11, 18)])

@@ -85,6 +85,13 @@ def test_a_full_link_that_drops_every_second_report_is_like_a_longer_period(spee
     assert real < 1.5 * errors(link | {"csi.period_slots": 2})[0]
 
 
+def test_a_user_whose_reports_are_mere_noise_is_told_no_more_error_than_a_channel_can_have():
+    values = {"channel.path_loss": "uma", "channel.outdoor_speed_kmh": 30, "channel.speed_kmh": 3, "slots": 30}
+    values |= {"csi.prediction": "wiener", "csi.pilot_power_dbm": 0, "csi.feedback_ms": 2, "network.users_per_cell": 1}
+    problems = spied(values, "matched-filter")[0].problems.values()
+    assert max((problem.error_variance / problem.gain).max() for problem in problems) <= 4
+
+
 def test_it_learns_a_correlation_that_is_not_jakes():
     real_db, _ = errors_db(gaussian_process(lambda lag: 0.95 ** abs(lag) * np.exp(0.7j * lag)), 3)
     assert real_db == pytest.approx(10 * np.log10(1 - 0.95**6), abs=0.3)

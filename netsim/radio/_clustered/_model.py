@@ -76,6 +76,8 @@ class _Batching:
         self._facing_deg = stream("user bearing").uniform(0, 360, size.users)
         self._heading_deg = stream("user heading").uniform(0, 360, size.users)
         self._band_rngs = [stream(f"phases of band {band}") for band in range(size.bands // size.subbands)]
+        self._site = -1
+        self._start_cycles: dict[int, np.ndarray] = {}  # of that site's bundles, by first user
         self._offsets_hz = (np.arange(size.subbands) - (size.subbands - 1) / 2) * outline.bandwidth_mhz * 1e6
 
     def batches(self, bundle: Bundle, samples: int) -> Iterator[Batch]:
@@ -87,7 +89,11 @@ class _Batching:
         amplitude *= np.sqrt(path_gain).astype(np.float32)[:, None, None, None]
         doppler = along(rays.angles, self._heading_deg[users])
         # A phase for each ray and band makes the bands fade independently, and leaves them all the same gain.
-        start_cycles = np.stack([rng.random(doppler.shape, np.float32) for rng in self._band_rngs], axis=1)
+        if (site := layout.site_of_bs[bss[0]]) != self._site:
+            self._site, self._start_cycles = site, {}
+        if (start_cycles := self._start_cycles.get(users[0])) is None:  # or a mast of another height has drawn them
+            start_cycles = np.stack([rng.random(doppler.shape, np.float32) for rng in self._band_rngs], axis=1)
+            self._start_cycles[users[0]] = start_cycles
         cycles = self._offsets_hz[:, None] * rays.delay_s[:, None]
         spectrum = phasor(cycles - np.rint(cycles))
 

@@ -1,0 +1,30 @@
+"""What a scenario's allocators can use, beyond one beam for each user from its own BS."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from netsim.allocators import Allocator, get_allocator
+from netsim.scenario._allocator_spec import AllocatorSpec
+from netsim.scenario._settings import Scenario
+
+
+class Uses(NamedTuple):
+    """Whether any of them does."""
+
+    clusters: bool = False
+    layers: bool = False
+
+
+def uses_of(scenario: Scenario, allocators: Sequence[Allocator]) -> Uses:
+    """`allocators` are instances of the scenario's own, in order."""
+    fallback = [get_allocator(name)] if (name := scenario.backhaul.fallback_allocator) else []
+    clusters = any(map(is_given_clusters, allocators, scenario.allocators))
+    return Uses(clusters, any(map(uses_streams, [*allocators, *fallback])))
+
+
+def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
+    return spec.runs_at == "cloud" and uses_streams(allocator) and not getattr(allocator, "_ignores_clusters", False)
+
+
+def uses_streams(allocator: Allocator) -> bool:
+    return bool(getattr(allocator, "uses_streams", False))
