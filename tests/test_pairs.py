@@ -95,10 +95,14 @@ def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
 
 @over_pairs(adaptation=["olla", "nr"])
 def test_the_error_rate_settles_at_its_target_except_at_the_ends_of_the_table(row, tmp_path):
-    trial = drop(settings(row, tmp_path, 100), allocator_of(row))
-    slots = int(100 * max(300 * len(trial.users), 2000) / trial.slots.blocks.sum())  # for so many blocks
-    values = settings(row, tmp_path, slots, {"log.tables": ["streams"]})
-    streams = drop(values, allocator_of(row)).streams.query(f"slot >= {slots // 2}").dropna(subset="block_error")
+    slots, parts = 100, 2 if (row["adaptation"], row["bands"]) == ("olla", "subbands") else 1
+    while True:  # until it has had enough blocks of a whole band. Files take fewer as the MCS rises
+        values = settings(row, tmp_path, slots, {"log.tables": ["streams"]})
+        results = drop(values, allocator_of(row))
+        if (share := results.slots.blocks.sum() / parts / max(300 * len(results.users), 2000)) > 0.7:
+            break
+        slots = int(slots / share)
+    streams = results.streams.query(f"slot >= {slots // 2}").dropna(subset="block_error")
     if row["adaptation"] == "nr":  # a block spans several streams
         streams = streams.assign(band=streams.band // values.get("radio.subbands", 1))
         streams = streams.drop_duplicates(["slot", "band", "user"])

@@ -43,6 +43,8 @@ def test_a_study_resumes(tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_a_scenario_file_runs(path, tmp_path):
     scenario = netsim.Scenario.from_file(path, {"drops": 1, "slots": 8, "warmup_slots": 0})
+    if scenario.channel.fading == "clustered":
+        scenario = scenario.with_values({"network.users_per_cell": 1, "radio.subbands": 2})
     summary = netsim.run(scenario, out=tmp_path, jobs=1, progress=False).summary()
     assert set(summary.allocator) == {spec.label for spec in scenario.allocators}
     assert (summary.sum_rate_mbps > 0).all()

@@ -11,7 +11,6 @@ TAPS = 24
 _MAX_SAMPLES = 160
 LONGEST_HORIZON = _MAX_SAMPLES - REACH - 2
 """In reporting periods. Further ahead there are too few learnt lags for a filter."""
-_CLEAR = 0.9  # the share of a report that is channel, on a link that is worth learning from
 _CHECKED = 8  # predictions of a source that wait for their slot's report, and that the checks remember
 _MOST_SURPRISE = 20  # the first few predictions may be wrong by any factor
 
@@ -39,14 +38,20 @@ class _Source:
     """The reports of one BS."""
 
     def __init__(
-        self, channels: np.ndarray, error_variance: np.ndarray, gain: np.ndarray, samples: int, uneven: bool, most: int
+        self,
+        channels: np.ndarray,
+        error_variance: np.ndarray,
+        gain: np.ndarray,
+        samples: int,
+        clear: float | None,
+        most: int,
     ) -> None:
         self.gain = gain
         self.reported = self.learnt_from = error_variance < gain  # [bs, user]
         self.weight = np.ones(gain.shape)
-        if uneven:  # links far under the noise would drown the others
+        if clear:  # links far under the noise would drown the others
             self.weight = 1 - np.divide(error_variance, gain, out=self.weight, where=self.reported)
-            self.learnt_from = self.reported & (self.weight >= np.minimum(self.weight.max(axis=0), _CLEAR))
+            self.learnt_from = self.reported & (self.weight >= np.minimum(self.weight.max(axis=0), clear))
         coefficients = np.flatnonzero(np.broadcast_to(self.learnt_from[..., None, None], channels.shape))
         self.picked = coefficients[:: -(-coefficients.size // most) or 1]
         self.links = self.picked // math.prod(channels.shape[3:]) % gain.size  # of those
@@ -74,6 +79,7 @@ class WienerPredictor:
     """Each source is a BS's stream of reports, and goes by their first user."""
 
     LEARNT_FROM = 4096  # coefficients of each report, at most
+    CLEAR = 0.9  # the share of a report that is channel, on a link that is worth learning from
     RELEARN_SHARE = 0.05  # the correlation is estimated again when this share of the reports behind it is new
 
     def __init__(
@@ -104,8 +110,9 @@ class WienerPredictor:
     def take(self, report: Report) -> None:
         channels, error_variance, key = report.channels, report.error_variance, report.users[0]
         if key not in self._sources:
+            clear = self.CLEAR if self._uneven else None
             self._sources[key] = _Source(
-                channels, error_variance, self._gain[:, report.users], self._samples, self._uneven, self.LEARNT_FROM
+                channels, error_variance, self._gain[:, report.users], self._samples, clear, self.LEARNT_FROM
             )
         source, period = self._sources[key], report.slot // self._period_slots
         if period > source.period:
@@ -168,6 +175,9 @@ class WienerPredictor:
     ) -> tuple[np.ndarray, np.ndarray]:
         noise = source.growth(source.variance) - 1
         weights, error = family.at(noise)
+        error = np.maximum(error, family.correlation.misfit / 3)  # a poor fit may claim 0, which no check could scale
+        learnt_noise = np.minimum(noise, noise.max(initial=0, where=source.learnt_from))
+        error = np.minimum(error + self._overfit(rows.size) * (error + learnt_noise), 1)
         reports = source.reports.values[rows].reshape(rows.size, *source.channels.shape)
         channels = np.einsum("but,tfbura->fbura", weights * source.reported[..., None], reports)
         if source.picked.size:
@@ -228,6 +238,7 @@ class OneUserPredictor(WienerPredictor):
     """There are ten or so in each cell, so each takes less time and memory. It may have little to learn from."""
 
     LEARNT_FROM, RELEARN_SHARE = 400, 0.1
+    CLEAR = 0.2  # its links may differ in spectrum, so the clearest alone would mislead
 
     def _overfit(self, taps: int) -> float:
         return taps / self._count  # as in Akaike's final prediction error
