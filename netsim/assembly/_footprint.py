@@ -20,16 +20,19 @@ def memory_bytes(scenario: Scenario, inputs: Inputs) -> float:
         model.memory_bytes(replace(outline, size=seen) if model is inputs.models.prediction else outline)
         for model in inputs.models_in_use
     )
-    parts, layers = min(scenario.cooperation.cluster_size, seen.cells), scenario.link.max_layers
-    allocator = 2 * 16 * seen.coefficients * layers / size.rx + joint_bytes(size, parts, layers)
+    allocator = 2 * 16 * seen.coefficients * scenario.link.max_layers / size.rx + joint_bytes(scenario, seen)
     return PROCESS_BYTES + allocator + radio_bytes(size) + network_bytes(scenario, inputs) + models
 
 
-def joint_bytes(size: Size, parts: int, layers: int) -> float:
-    """A matrix for each distinct cluster, and a few of every part's amplitude at every stream's user."""
-    streams = min(size.users * layers, size.cells * size.antennas)
+def joint_bytes(scenario: Scenario, size: Size) -> float:
+    """A matrix for each distinct cluster, and what every stream's user hears: of each cluster, or of every part."""
+    parts = min(scenario.cooperation.cluster_size, size.cells)
+    streams = min(size.users * scenario.link.max_layers, size.cells * size.antennas)
     clusters = min(size.users, math.comb(size.cells, parts))
-    return (parts > 1) * 16 * (clusters * (parts * size.antennas) ** 2 + 4 * size.bands * streams**2 * parts)
+    heard = 4 * size.bands * streams**2 * parts
+    if size.rx > 1 and scenario.cooperation.sharing_mbps is None:
+        heard = clusters * streams * parts * size.antennas
+    return (parts > 1) * 16 * (clusters * (parts * size.antennas) ** 2 + heard)
 
 
 def radio_bytes(size: Size) -> float:
