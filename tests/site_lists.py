@@ -11,6 +11,7 @@ from radio_cases import written
 from netsim import InputError, Scenario
 from netsim.assembly._advice import advice
 from netsim.assembly._refusals import checked_inputs
+from netsim.assembly._uses import Uses
 
 TOWN = [("Alder", 52.5, -1.9), ("Birch", 52.5, -1.88527), ("Cedar", 52.5078, -1.8926)]
 # At 52.5° on WGS 84, a degree is 67,911 m east and 111,277 m north.
@@ -30,7 +31,7 @@ class Read(NamedTuple):
 def read(path, **network):
     scenario = Scenario(network={"sites_file": path, "association": "strongest"} | network)
     inputs = checked_inputs(scenario)
-    return Read(inputs, list(advice(scenario, inputs)))
+    return Read(inputs, list(advice(scenario, inputs, Uses())))
 
 
 def refusal(path, **network):

@@ -145,7 +145,7 @@ def test_a_lone_row_gets_the_scenarios_sectors_and_listed_sectors_stay_as_they_a
     assert inputs.layout.azimuth_deg.tolist() == [60, 180, 300, 300, 60, 180, 10, 190, 60, 180, 300]
     assert inputs.layout.site_names == ["A", "B", "C", "D"]
     assert latencies_ms(Scenario(backhaul={"latency_ms": [5, 6, 7, 8]}), inputs).tolist() == [5, 6, 1, 8]
-    assert inputs.size == (4, 11, 880, 8, 1)
+    assert inputs.size == (4, 11, 880, 8, 1, 1, 1)
 
 
 def test_a_latency_list_needs_a_value_for_each_site():
