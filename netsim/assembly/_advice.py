@@ -9,14 +9,14 @@ from netsim.assembly._advice_lateness import unpunctual
 from netsim.assembly._advice_unused import ignored
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import outline_of
-from netsim.assembly._uses import Uses
+from netsim.assembly._uses import Uses, uses_cloud
 from netsim.scenario._settings import Scenario
 
 _SETTLING_WINDOWS = 3  # leaves e^-3, or 5%, of the starting average
 
 
 def advice(scenario: Scenario, inputs: Inputs, uses: Uses) -> Iterator[str]:
-    has_cloud = any(spec.runs_at == "cloud" for spec in scenario.allocators)
+    has_cloud = uses_cloud(scenario)
     outline = outline_of(scenario, inputs, at_cloud=has_cloud)
     for file in (inputs.sites, inputs.users, inputs.trace):
         yield from file.warnings if file else ()

@@ -6,6 +6,7 @@ from dataclasses import replace
 from netsim._model import Size
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import outline_of, tables_of
+from netsim.assembly._uses import uses_cloud
 from netsim.scenario._settings import Scenario
 
 PROCESS_BYTES = 300e6  # Python with its libraries, the compiled code and the writer's row groups
@@ -14,7 +15,7 @@ FILE_BYTES = 4096  # a disk block: the least that a file takes
 
 def memory_bytes(scenario: Scenario, inputs: Inputs) -> float:
     """The peak of one process that runs such drops. An allocator is taken to work on two copies of its channel."""
-    size, outline, has_cloud = inputs.size, outline_of(scenario, inputs, at_cloud=True), _has_cloud(scenario)
+    size, outline, has_cloud = inputs.size, outline_of(scenario, inputs, at_cloud=True), uses_cloud(scenario)
     seen = size if has_cloud else size._replace(cells=1)  # by all schedulers together
     models = sum(
         model.memory_bytes(replace(outline, size=seen) if model is inputs.models.prediction else outline)
@@ -42,7 +43,7 @@ def radio_bytes(size: Size) -> float:
 
 def network_bytes(scenario: Scenario, inputs: Inputs) -> float:
     """Roughly the most that a drop's processes and messages hold at once, beside the true channel."""
-    size, csi, backhaul, has_cloud = inputs.size, scenario.csi, scenario.backhaul, _has_cloud(scenario)
+    size, csi, backhaul, has_cloud = inputs.size, scenario.csi, scenario.backhaul, uses_cloud(scenario)
     outline = outline_of(scenario, inputs, at_cloud=has_cloud)
     # In whole channels: the soundings on their way, and those that an estimate passes through.
     copies = (outline.oldest_report_slots - min(outline.lead_slots, outline.slots)) // outline.period_slots
@@ -55,10 +56,6 @@ def network_bytes(scenario: Scenario, inputs: Inputs) -> float:
             copies += min(size.cells, 8) if scenario.network.association == "nearest" or inputs.trace else 1
     decisions = outline.oldest_report_slots * size.users * (16 * size.bands * (size.antennas + 1) + 40)
     return 16 * size.coefficients * copies + 2000 * size.users + decisions
-
-
-def _has_cloud(scenario: Scenario) -> bool:
-    return any(spec.runs_at == "cloud" for spec in scenario.allocators)
 
 
 def disk_bytes(scenario: Scenario, inputs: Inputs) -> dict[str, float]:

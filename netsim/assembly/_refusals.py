@@ -31,8 +31,8 @@ def checked_inputs(scenario: Scenario) -> Inputs:
     except InputError:  # rows a few metres apart were not meant as sites of their own, then
         inputs = load_inputs(scenario, merges_near=True)
         _check_room(scenario, inputs)
-    _check_fading(scenario, inputs)
-    for check in (_check_square, _check_trace, _check_backhaul, _check_clusters, _check_layers, _check_size):
+    checks = _check_fading, _check_square, _check_trace, _check_backhaul, _check_clusters, _check_layers, _check_size
+    for check in checks:
         check(scenario, inputs)
     return inputs
 

@@ -22,6 +22,10 @@ def uses_of(scenario: Scenario, allocators: Sequence[Allocator]) -> Uses:
     return Uses(clusters, any(map(uses_streams, [*allocators, *fallback])))
 
 
+def uses_cloud(scenario: Scenario) -> bool:
+    return any(spec.runs_at == "cloud" for spec in scenario.allocators)
+
+
 def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
     return spec.runs_at == "cloud" and uses_streams(allocator) and not getattr(allocator, "_ignores_clusters", False)
 
