@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim.assembly._choose_models import CHOICES, KEY_OF_FIELD, Models, field_names
 from netsim.assembly._inputs import Inputs, needs_positions
-from netsim.assembly._uses import Uses
+from netsim.assembly._uses import CLOUD_ONLY, Uses
 from netsim.scenario._sections import Panel
 from netsim.scenario._settings import Scenario
 
@@ -17,11 +17,7 @@ _GRID = ("layout", "area_m", "sites", "isd_m", "wraparound")
 _DROPPING = ("users_per_cell", "users", "placement")
 _HELPING = ("sharing_mbps", "phase_error_deg")
 _SECTOR_ANTENNA = ("tilt_deg", "column_elements")
-_CLOUD_ONLY = [
-    name
-    for name, key in KEY_OF_FIELD.items()
-    if key.startswith(("backhaul.", "cloud.")) and name not in ("objective", "pf_alpha")
-]
+_CLOUD_ONLY = [name for name, key in KEY_OF_FIELD.items() if key in CLOUD_ONLY]
 
 
 def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses) -> Iterator[str]:

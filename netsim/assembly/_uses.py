@@ -1,4 +1,4 @@
-"""What a scenario's allocators can use, beyond one beam for each user from its own BS."""
+"""What a scenario's allocators can use, beyond one beam for each user from its own BS, and what cannot reach them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,6 +6,12 @@ from typing import NamedTuple
 from netsim.allocators import Allocator, get_allocator
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
+
+# Listed one by one, so that a new key counts as reaching a BS until a test shows that it does not.
+CLOUD_ONLY = frozenset(
+    [f"backhaul.{name}" for name in ("latency_ms", "jitter_ms", "loss", "capacity_mbps", "queue_ms", "fallback")]
+    + [f"cloud.{name}" for name in ("compute_ms", "margin_ms", "workers", "measure_compute")]
+)
 
 
 class Uses(NamedTuple):
@@ -24,6 +30,11 @@ def uses_of(scenario: Scenario, allocators: Sequence[Allocator]) -> Uses:
 
 def uses_cloud(scenario: Scenario) -> bool:
     return any(spec.runs_at == "cloud" for spec in scenario.allocators)
+
+
+def idle_keys(spec: AllocatorSpec) -> frozenset[str]:
+    """The keys that change no row of this allocator's runs, apart from the latency that `base_stations` lists."""
+    return CLOUD_ONLY if spec.runs_at == "bs" else frozenset()
 
 
 def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:

@@ -4,13 +4,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netsim.assembly._footprint import disk_bytes, memory_bytes
+from netsim.assembly._footprint import PROCESS_BYTES, disk_bytes, memory_bytes
 from netsim.assembly._refusals import check_memory
 from netsim.campaign._cluster import worker_memory_bytes
 from netsim.campaign._dispatch import task_of
-from netsim.campaign._plan import Plan
+from netsim.campaign._plan import Plan, Work
 from netsim.campaign._resources import check_disk, jobs_that_fit, memory_limit
-from netsim.store._layout import DropId
 
 
 class Needs(NamedTuple):
@@ -19,27 +18,29 @@ class Needs(NamedTuple):
     disk_bytes: float
 
 
-def budget(plan: Plan, missing: list[DropId], folder: Path, jobs: int | None, client: Any) -> Needs:
-    """Refuse what cannot be run."""
-    if not missing:
+def budget(plan: Plan, work: Work, folder: Path, jobs: int | None, client: Any) -> Needs:
+    """Refuse what cannot be run. A copied drop takes only disk."""
+    if not work.missing:
         return Needs(1, 0, 0)
-    counts = Counter(plan.points[drop.point] for drop in missing)
-    points = [(plan.study.points[place].scenario, plan.study.inputs[place]) for place in counts]
-    heaviest = max(points, key=lambda point: memory_bytes(*point))
-    check_memory(*heaviest, *((worker_memory_bytes(client), "the largest Dask worker") if client else memory_limit()))
+    study, simulated, memory = plan.study, work.simulated, PROCESS_BYTES
+    points = {number: (study.points[place].scenario, study.inputs[place]) for number, place in plan.points.items()}
+    if numbers := dict.fromkeys(drop.point for drop in simulated):
+        heaviest = max((points[number] for number in numbers), key=lambda point: memory_bytes(*point))
+        limit = (worker_memory_bytes(client), "the largest Dask worker") if client else memory_limit()
+        check_memory(*heaviest, *limit)
+        memory = memory_bytes(*heaviest)
     needed: dict[str, float] = {}
-    for point, drops in zip(points, counts.values(), strict=True):
-        for table, size in disk_bytes(*point).items():
+    for number, drops in Counter(drop.point for drop in work.missing).items():
+        for table, size in disk_bytes(*points[number]).items():
             needed[table] = needed.get(table, 0) + drops * size
-    check_disk(folder, needed, len(missing))
+    check_disk(folder, needed, len(work.missing))
     local = 1
-    if not client and len(missing) > 1:
-        wanted = min(int(jobs or _usable_cores()), len(missing))
-        local = jobs_that_fit(wanted, jobs is not None, memory_bytes(*heaviest))
+    if not client and len(simulated) > 1:
+        local = jobs_that_fit(min(int(jobs or _usable_cores()), len(simulated)), jobs is not None, memory)
     if client or local > 1:
-        for drop in {drop.allocator: drop for drop in missing}.values():
+        for drop in {drop.allocator: drop for drop in simulated}.values():
             task_of(plan, drop, "").pickled()
-    return Needs(local, memory_bytes(*heaviest), sum(needed.values()))
+    return Needs(local, memory, sum(needed.values()))
 
 
 def _usable_cores() -> int:

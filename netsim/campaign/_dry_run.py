@@ -12,7 +12,7 @@ from netsim.campaign._budget import budget
 from netsim.campaign._cluster import connect
 from netsim.campaign._plan import make_plan
 from netsim.campaign._progress import Progress
-from netsim.campaign._resume import announce, missing_drops, take_stock
+from netsim.campaign._resume import announce, take_stock, work_left
 from netsim.campaign._run import check_arguments, folder_of
 from netsim.campaign._study import Study, prepare
 from netsim.scenario._settings import Scenario
@@ -28,14 +28,14 @@ def dry_run(
     study, folder, finished = prepare(scenario), folder_of(out), 0
     if out is None:
         plan = make_plan(study, folder, None, [], False)
-        missing = missing_drops(plan, [], only)
+        work = work_left(plan, [], only, folder)
     else:
         check_usable(folder)
         stock = take_stock(study, folder, only, accept_code)
         announce(stock, folder, Progress(shown=False))
-        plan, missing, finished = stock.plan, stock.missing, sum(map(stock.plan.has, stock.whole))
+        plan, work, finished = stock.plan, stock.work, sum(map(stock.plan.has, stock.whole))
     with nullcontext() if scheduler is None or only else connect(scheduler) as client:
-        needs = budget(plan, missing, folder, jobs, client)
+        needs = budget(plan, work, folder, jobs, client)
     place = next(place for place in (folder, *folder.parents) if place.exists())
     if not (place.is_dir() and os.access(place, os.W_OK | os.X_OK)):
         raise InputError(f"cannot use {folder} as the result folder: {place} is not a folder that can be written to")
@@ -45,12 +45,13 @@ def dry_run(
     factors = (
         f"sweep points × allocators × drops = {len(study.points):,} × {len(scenario.allocators):,} × {scenario.drops:,}"
     )
+    counts = f"{len(work.missing):,} to run, {finished:,} already there"
     at_once = "on the cluster" if client else f"{needs.jobs} at a time"
     return "\n".join(
         [
             *_networks(study),
-            *(f"note:    {note}" for note in study.notes),
-            f"drops:   {len(missing):,} to run, {finished:,} already there ({factors}), of {scenario.slots:,} slots",
+            *(f"note:    {note}" for note in (*study.notes, work.note) if note),
+            f"drops:   {counts} ({factors}), of {scenario.slots:,} slots",
             f"memory:  about {amount(needs.memory_bytes)} for a drop, {at_once}",
             f"disk:    about {amount(needs.disk_bytes)}, in {folder}",
             "All checks passed. Nothing was written.",

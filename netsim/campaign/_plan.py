@@ -42,6 +42,28 @@ class Plan:
         return drop.point in self.points and drop.allocator in self.allocators and drop.drop < self.study.scenario.drops
 
 
+@dataclass(frozen=True)
+class Work:
+    """What is left to do."""
+
+    missing: list[DropId]
+    originals: dict[DropId, DropId]
+    """For those that are copied and not simulated, the drop that each is copied from."""
+
+    @property
+    def simulated(self) -> list[DropId]:
+        return [drop for drop in self.missing if drop not in self.originals]
+
+    @property
+    def note(self) -> str | None:
+        if not self.originals:
+            return None
+        return (
+            f"of the drops to run, {len(self.originals):,} will be copied from another sweep point, which differs in"
+            " nothing that reaches their allocator"
+        )
+
+
 def make_plan(study: Study, folder: Path, old: Manifest | None, finished: list[DropId], accept_code: bool) -> Plan:
     """With no finished drop, nothing binds the new run: it starts a new manifest."""
     if old is not None:

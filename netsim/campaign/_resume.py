@@ -7,9 +7,10 @@ from pathlib import Path
 
 from netsim._errors import InputError, NetsimWarning
 from netsim.campaign._identity._fingerprint import versions
-from netsim.campaign._plan import Plan, make_plan
+from netsim.campaign._plan import Plan, Work, make_plan
 from netsim.campaign._progress import Progress
 from netsim.campaign._study import Study
+from netsim.campaign._twins import find_originals
 from netsim.store._conform import is_current, key_types, renamings
 from netsim.store._convert import convert, outdated_tables
 from netsim.store._layout import DropId, drops_in
@@ -27,12 +28,12 @@ class Stock:
     damaged: dict[DropId, Path]
     outdated: dict[DropId, list[str]]
     """The whole drops that have the columns of an earlier release, and in which tables."""
-    missing: list[DropId]
+    work: Work
 
     @property
     def leave_alone(self) -> bool:
         """With nothing to add, an earlier release's folder stays one that it can use."""
-        return not self.missing and self.old is not None and not is_current(self.old)
+        return not self.work.missing and self.old is not None and not is_current(self.old)
 
 
 def take_stock(study: Study, folder: Path, only: str | None, accept_code: bool) -> Stock:
@@ -53,7 +54,7 @@ def take_stock(study: Study, folder: Path, only: str | None, accept_code: bool) 
     whole = [drop for drop in finished if drop not in damaged]
     keys, points = key_types(plan.manifest), plan.manifest["points"]
     outdated = {d: tables for d in whole if (tables := outdated_tables(folder, d, points[d.point]["tables"], keys))}
-    return Stock(old, plan, whole, damaged, outdated, missing_drops(plan, whole, only))
+    return Stock(old, plan, whole, damaged, outdated, work_left(plan, whole, only, folder))
 
 
 def announce(stock: Stock, folder: Path, notes: Progress) -> None:
@@ -74,10 +75,12 @@ def announce(stock: Stock, folder: Path, notes: Progress) -> None:
             NetsimWarning,
             stacklevel=3,
         )
-    whole, missing, kept = len(stock.whole), len(stock.missing), sum(map(stock.plan.has, stock.whole))
+    whole, missing, kept = len(stock.whole), len(stock.work.missing), sum(map(stock.plan.has, stock.whole))
     others = f", and {whole - kept:,} of earlier runs" if whole > kept else ""
     already = f" ({kept:,} already there{others})" if whole else ""
     notes.say(f"Results go to {folder}: {missing:,} drop{'s' * (missing != 1)} to run{already}.")
+    if stock.work.note:
+        notes.say(f"Note: {stock.work.note}.")
 
 
 def make_ready(stock: Stock, folder: Path, notes: Progress, check: Callable[[], None]) -> None:
@@ -88,7 +91,7 @@ def make_ready(stock: Stock, folder: Path, notes: Progress, check: Callable[[], 
         discard(folder, drop)
     check()
     clear_leftovers(folder)
-    if stock.old is None or stock.missing or manifest["accepted_changes"] != stock.old["accepted_changes"]:
+    if stock.old is None or stock.work.missing or manifest["accepted_changes"] != stock.old["accepted_changes"]:
         check()
         write_manifest(folder, manifest)  # before any file changes, so that an earlier release keeps out
         make_table_folders(folder, manifest["columns"])
@@ -99,11 +102,11 @@ def make_ready(stock: Stock, folder: Path, notes: Progress, check: Callable[[], 
         convert(folder, drop, tables, keys, check)
 
 
-def missing_drops(plan: Plan, finished: list[DropId], only: str | None) -> list[DropId]:
-    wanted = plan.drops()
+def work_left(plan: Plan, whole: list[DropId], only: str | None, folder: Path) -> Work:
+    have = set(whole)
     if only and (drop := DropId.parse(only)):
         if not plan.has(drop):
             raise InputError(f"only = {only!r} is not a drop of this study; give the same scenario and folder")
-        wanted = iter([drop])
-    have = set(finished)
-    return [drop for drop in wanted if drop not in have]
+        return Work([] if drop in have else [drop], {})  # never copied, since it is asked for to be watched
+    missing = [drop for drop in plan.drops() if drop not in have]
+    return Work(missing, find_originals(plan, missing, have, folder))

@@ -17,7 +17,7 @@ from netsim.campaign._dispatch import dispatch
 from netsim.campaign._failures import clear_log
 from netsim.campaign._plan import make_plan
 from netsim.campaign._progress import Progress
-from netsim.campaign._resume import announce, make_ready, missing_drops, take_stock
+from netsim.campaign._resume import announce, make_ready, take_stock, work_left
 from netsim.campaign._signals import stoppable
 from netsim.campaign._study import prepare
 from netsim.scenario._settings import ScenarioLike, as_scenario
@@ -67,7 +67,7 @@ def run(
             check_usable(folder)
         if out is None or not (folder / MANIFEST).exists():  # nothing is made for a study that will be refused
             plan = make_plan(study, folder, None, [], False)
-            budget(plan, missing_drops(plan, [], only), folder, jobs, client)
+            budget(plan, work_left(plan, [], only, folder), folder, jobs, client)
         if out is None:
             folder = _new_folder(folder)
         check_held = stack.enter_context(locked(folder, notes.say))
@@ -77,7 +77,7 @@ def run(
             check_held()
 
         stock = take_stock(study, folder, only, accept_code_changes)
-        jobs = budget(stock.plan, stock.missing, folder, jobs, client).jobs
+        jobs = budget(stock.plan, stock.work, folder, jobs, client).jobs
         announce(stock, folder, notes)
         for note in study.notes:
             notes.say(f"Note: {note}.")
@@ -88,8 +88,8 @@ def run(
             make_ready(stock, folder, notes, check)
             if not only:
                 clear_log(folder)
-            if stock.missing:
-                dispatch(stock.plan, stock.missing, folder, notes, jobs, client, check)
+            if stock.work.missing:
+                dispatch(stock.plan, stock.work, folder, notes, jobs, client, check)
 
     from netsim.analysis._results import load
 

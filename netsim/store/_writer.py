@@ -82,7 +82,7 @@ class _TableFile:
 
     def write(self, rows: Rows) -> None:
         if not self._constants or len(self._constants["drop"]) < rows.count:
-            self._constants = {key.column: _constant(key, rows.count) for key in self._keys}
+            self._constants = {key.column: constant(key, rows.count) for key in self._keys}
         keys = {name: column[: rows.count] for name, column in self._constants.items()}
         table = pa.table(keys | rows.take())
         with writing(self.path.parent):
@@ -113,7 +113,7 @@ class _TableFile:
             self.path.unlink()
 
 
-def _constant(key: Key, count: int) -> pa.Array:
+def constant(key: Key, count: int) -> pa.Array:
     if key.type == pa.string() and key.value is not None:  # as a dictionary, the text is not copied for each row
         return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), pa.array([key.value], key.type), safe=False)
     return pa.repeat(pa.scalar(key.value, key.type), count)

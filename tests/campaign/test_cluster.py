@@ -105,6 +105,17 @@ def test_a_cluster_equals_one_job_with_inputs_and_long_files_sent_over_it(client
     assert _cluster.execute_pickled(sent[0], tmp_path / "here", print, PATIENCE_S, channels[0]) is None
 
 
+def test_a_drop_at_the_bs_is_sent_once_for_all_latencies(client, tmp_path, monkeypatch):
+    allocators = ["matched-filter", {"name": "zero-forcing", "runs_at": "bs"}]
+    values = {"drops": 1, "allocators": allocators, "sweep.backhaul.latency_ms": [0, 1]}
+    sent, _ = watch(client, monkeypatch)
+    assert_same_tables(run(tmp_path / "there", values, jobs=None, scheduler=client), run(tmp_path / "here", values))
+    only_copies = values | {"allocators": allocators[1:], "sweep.backhaul.latency_ms": [2]}
+    with pytest.warns(netsim.NetsimWarning, match="no effect"):
+        results = run(tmp_path / "there", only_copies, jobs=None, scheduler=client)
+    assert (len(sent), results.base_stations.latency_ms.tolist()) == (3, [0, 0, 1, 1, 2])
+
+
 @pytest.mark.filterwarnings("ignore:.*has no effect", "ignore:.*every drop replays the same channel")
 @pytest.mark.parametrize("axes", [["drop", "slot"], ["slot"]])
 def test_a_channel_file_is_sent_once_and_freed(client, tmp_path, monkeypatch, axes):
