@@ -80,3 +80,13 @@ def non_negative(
 def all_finite(array: np.ndarray) -> bool:
     """For a C-ordered complex128 array. Its real view is checked several times faster."""
     return bool(np.isfinite(array.view(np.float64)).all())
+
+
+def uniform(*arrays: np.ndarray) -> list[np.ndarray]:
+    """Read-only views in C order: numba would compile again for each mix of writable, read-only and strided arrays."""
+    return [
+        read_only(np.ascontiguousarray(array).view())
+        if (flags := array.flags).writeable or not flags.c_contiguous
+        else array
+        for array in arrays
+    ]

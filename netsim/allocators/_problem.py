@@ -17,7 +17,6 @@ from netsim.allocators._problem_arrays import (
     checked_serving,
     checked_site,
 )
-from netsim.allocators._reception import mmse_sinr
 from netsim.allocators._streams import Streams, transmission_of
 from netsim.allocators._transmission import Transmission
 
@@ -236,6 +235,8 @@ def expecting(problem: Problem, sent: Transmission) -> Transmission:
     channels, is_turned = problem.mimo_channels, problem.phase_error_deg and sent.bs.shape[1] > 1
     if channels.shape[3] == 1 and not is_turned:
         return sent._replace(expected_sinr=_plain_sinr(problem, sent))
+    from netsim.allocators._reception import mmse_sinr  # numba loads only when it is needed
+
     white_w = problem.noise_w + sent.per_bs(sent.power_w, *channels.shape[:2]) @ problem.error_variance
     mixing = sources(problem.site, problem.phase_error_deg, sent.bs) if is_turned else None
     return sent._replace(expected_sinr=mmse_sinr(sent, channels, white_w, mixing))

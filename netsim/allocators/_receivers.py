@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.allocators._seating import Seating
 from netsim.allocators._transmission import Transmission
 
 if TYPE_CHECKING:
@@ -17,37 +16,27 @@ _ROUNDING = 1e-13  # of a covariance's trace: weaker noise would leave it no inv
 
 
 def received(problem: "Problem", sent: Transmission, mixing: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Each stream's amplitudes at its user [stream, rx], and the covariance [band, user, rx, rx] of all that is not
-    for a user, with noise and channel error. `mixing` is as in `mmse_sinr`."""
-    bands, cells, users, rx, antennas = problem.mimo_channels.shape
-    wanted, unwanted = np.zeros((sent.user.size, rx), complex), np.zeros((bands, users, rx, rx), complex)
-    for band in np.unique(sent.band):
-        streams, rows = sent.band == band, problem.mimo_channels[band].reshape(cells, users * rx, antennas)
-        some = sent.only(streams)
-        seating, own = Seating(some._replace(band=some.band * 0), 1, cells), np.arange(some.user.size)
-        # These amplitudes are conjugated, which spares a copy of the channels.
-        heard = seating.by_stream(seating.by_bs(some.beams.conj()[None]) @ rows.mT)[0]
-        wanted[streams] = heard.reshape(own.size, -1, users, rx)[own, :, some.user].sum(axis=1).conj()
-        heard = (heard.sum(axis=1) if mixing is None else mixing[streams] @ heard).reshape(own.size, -1, users, rx)
-        heard[own, :, some.user] = 0
-        heard = heard.reshape(-1, users, rx).transpose(1, 2, 0)
-        unwanted[band] = heard.conj() @ heard.mT
-    return wanted, with_noise(
-        unwanted, problem.noise_w + sent.per_bs(sent.power_w, bands, cells) @ problem.error_variance
-    )
+    """The amplitudes of each stream's sources at its user [stream, source, rx], and the covariance [band, user, rx, rx]
+    of all that is not for a user, with noise and channel error. `mixing` is as in `mmse_sinr`."""
+    from netsim.allocators._kernels._hearing import hear  # numba loads only when it is needed
+
+    bands, cells, users, rx, _ = problem.mimo_channels.shape
+    heard = hear(sent, problem.mimo_channels, mixing, everyone=True)
+    white_w = problem.noise_w + sent.per_bs(sent.power_w, bands, cells) @ problem.error_variance
+    return heard.wanted.conj(), with_noise(heard.covariances.reshape(bands, users, rx, rx).conj(), white_w)
 
 
 def mmse_combiners(problem: "Problem", sent: Transmission) -> tuple[np.ndarray, np.ndarray]:
     """[stream, rx], of unit norm, and the power [stream] of all else behind each. Sites have their mean phases."""
     wanted, unwanted = received(problem, sent)
-    rest, signal = unwanted[sent.band, sent.user], wanted[:, :, None] * wanted.conj()[:, None]
+    rest, signal = unwanted[sent.band, sent.user], wanted.mT * wanted.conj()
     for apart in range(1, problem.mimo_channels.shape[3]):  # a user's other layers lie next to it
         siblings = ((sent.user[apart:] == sent.user[:-apart]) & (sent.band[apart:] == sent.band[:-apart]))[
             :, None, None
         ]
         rest[apart:] += signal[:-apart] * siblings
         rest[:-apart] += signal[apart:] * siblings
-    combiners = unit(np.linalg.solve(with_noise(rest, 0.0), wanted[..., None]).mT)
+    combiners = unit(np.linalg.solve(with_noise(rest, 0.0), wanted.mT).mT)
     return combiners[:, 0], (combiners.conj() @ rest @ combiners.mT).real[:, 0, 0]
 
 
@@ -57,11 +46,11 @@ def strongest_modes(wanted: np.ndarray, unwanted: np.ndarray, count: int) -> tup
     Returns their gains [..., mode], the highest first, and combiners [..., mode, rx] with 1 of `unwanted` behind each.
     Both are 0 for modes beyond the rank.
     """
-    whiten = np.linalg.inv(np.linalg.cholesky(unwanted))
-    gains, modes = np.linalg.eigh(whiten @ wanted @ whiten.conj().mT)
-    gains, modes = gains[..., ::-1][..., :count], modes[..., ::-1][..., :count]
+    from netsim.allocators._kernels._whitening import whitened_modes  # numba loads only when it is needed
+
+    gains, combiners = whitened_modes(wanted, unwanted, count)
     exists = gains > _ROUNDING * abs(gains[..., :1])
-    return gains * exists, (modes.mT * exists[..., None]) @ whiten.conj()
+    return gains * exists, combiners * exists[..., None]
 
 
 def with_noise(covariance: np.ndarray, white_w: np.ndarray | float) -> np.ndarray:

@@ -30,9 +30,10 @@ def warm_up(scenario: Scenario, spec: AllocatorSpec) -> None:
     for source, options in ((spec.source, spec.options), (scenario.backhaul.fallback_allocator, {})):
         factory = source and resolve(source)
         if str(getattr(factory, "__module__", "")).startswith("netsim.allocators."):
-            # What can choose other compiled steps: a single antenna, and an option that names a variant.
+            # What can choose other compiled steps: a single antenna at either end, and an option that names a variant.
             variants = tuple((name, value) for name, value in options.items() if isinstance(value, str))
-            _once(_tiny_problem, factory, variants, min(scenario.network.antennas, 2))
+            sizes = scenario.network.antennas, scenario.network.user_antennas, scenario.link.max_layers
+            _once(_tiny_problem, factory, variants, *(min(size, 2) for size in sizes))
 
 
 def _once(trial: Callable[..., None], *arguments: Any) -> None:
@@ -48,9 +49,17 @@ def _tiny_drop(*models: tuple[str, str]) -> None:
     build_drop(scenario, load_inputs(scenario), 0, partial(get_allocator, "matched-filter"), lambda *_: None).run()
 
 
-def _tiny_problem(factory: Any, options: Any, antennas: int) -> None:
-    channels = np.random.default_rng(0).normal(size=(1, 2, 6, antennas, 2)) @ [1, 1j]
+def _tiny_problem(factory: Any, options: Any, antennas: int, rx: int, layers: int) -> None:
+    channels = np.random.default_rng(0).normal(size=(1, 2, 6, rx, antennas, 2)) @ [1, 1j]
     serving = np.arange(6) % 2
     clusters = np.column_stack([serving, 1 - serving])
-    problem = Problem(channels=channels, serving=serving, clusters=clusters, weights=1.0, noise_w=1.0, power_w=1.0)
+    problem = Problem(
+        mimo_channels=channels,
+        max_layers=layers,
+        serving=serving,
+        clusters=clusters,
+        weights=1.0,
+        noise_w=1.0,
+        power_w=1.0,
+    )
     get_allocator(factory, **dict(options)).allocate(problem)

@@ -9,7 +9,7 @@ from simpy.events import ProcessGenerator
 from netsim._model import Outline
 from netsim.allocators._arrays import read_only
 from netsim.allocators._kernels._sinr import stream_sinr
-from netsim.allocators._reception import mmse_sinr, other_cells_w
+from netsim.allocators._reception import mmse_sinr, sinr_and_other_cells_w
 from netsim.allocators._transmission import Transmission, joined
 from netsim.network._clock import Clock, Phase
 from netsim.network._coder import Blocks, Coder
@@ -118,11 +118,14 @@ class Air:
         (bands, cells, _, rx, _), white_w = channels.shape, self._noise_w
         if self._omitted_gain is not None:
             white_w = white_w + sent.per_bs(sent.power_w, bands, cells) @ self._omitted_gain
-        if self._measures_interference:
-            memory, heard_w = self.INTERFERENCE_MEMORY if slot else 0.0, other_cells_w(sent, channels, self._serving)
+        if not self._measures_interference:
+            return stream_sinr(sent, channels[:, :, :, 0], white_w) if rx == 1 else mmse_sinr(sent, channels, white_w)
+        sinr, heard_w = sinr_and_other_cells_w(sent, channels, white_w, self._serving)
+        if self._omitted_gain is not None:
             heard_w += (white_w - self._noise_w)[..., None, None] * np.eye(rx)
-            self._interference_w = memory * self._interference_w + (1 - memory) * heard_w
-        return stream_sinr(sent, channels[:, :, :, 0], white_w) if rx == 1 else mmse_sinr(sent, channels, white_w)
+        memory = self.INTERFERENCE_MEMORY if slot else 0.0
+        self._interference_w = memory * self._interference_w + (1 - memory) * heard_w
+        return sinr
 
     def _gather(self) -> tuple[Transmission, np.ndarray]:
         """What the BSs send, and [stream] whether it reaches its user: only if its user's own BS has that decision.

@@ -36,8 +36,14 @@ class Coverage:
         be served alone may also share the power so that none is; such a wasted decision counts as a failure too.
         """
         most_w = self._most_w[self._serving]
-        signal_w = most_w * _best_gain(channels[:, self._serving, self._users])
-        sinr = signal_w / (noise_w + most_w * error_variance[self._serving, self._users])
+        links = channels[:, self._serving, self._users]
+        unwanted_w = noise_w + most_w * error_variance[self._serving, self._users]
+        # The strongest eigenmode has at least the mean of all, which settles it for most users.
+        numbers = links.reshape(*links.shape[:2], -1).view(float)
+        sinr = most_w * np.vecdot(numbers, numbers) / (links.shape[2] * unwanted_w)
+        if links.shape[2] > 1 and (weak := (sinr.max(axis=0) < self._least_sinr).nonzero()[0]).size:
+            best_gain = np.linalg.eigvalsh(links[:, weak] @ links[:, weak].conj().mT)[..., -1]
+            sinr[:, weak] = most_w[weak] * best_gain / unwanted_w[:, weak]
         if joint and (joint.sharing_mbps is None or joint.sharing_mbps >= self._least_mbps):
             sinr = np.maximum(sinr, self._helped_sinr(channels, error_variance, noise_w, joint))
         tried = self._rng.random(self._users.size) * (1 + failures + self._wasted) < 1
@@ -78,13 +84,6 @@ class Coverage:
         best_sinr = np.zeros(self._users.size)
         np.maximum.at(best_sinr, plan.user, plan.expected_sinr)
         return best_sinr > 0, best_sinr >= self._least_sinr
-
-
-def _best_gain(links: np.ndarray) -> np.ndarray:
-    """Of the strongest eigenmode of each of [..., rx, antenna]."""
-    if links.shape[-2] == 1:
-        return np.linalg.norm(links[..., 0, :], axis=-1) ** 2
-    return np.linalg.eigvalsh(links @ links.conj().mT)[..., -1]
 
 
 def _room(plan: Transmission, users: int, cells: int) -> np.ndarray:

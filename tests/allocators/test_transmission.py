@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from netsim.allocators._kernels._sinr import stream_sinr
-from netsim.allocators._reception import other_cells_w
+from netsim.allocators._reception import sinr_and_other_cells_w
 from netsim.allocators._transmission import NO_BS, Transmission, joined
 
 BANDS, CELLS, USERS, ANTENNAS = 3, 4, 6, 2
@@ -59,7 +59,8 @@ def test_the_interference_that_users_measure_equals_a_plain_loop_over_parts():
     for stream, user in np.ndindex(sent.user.size, USERS):
         band, others = sent.band[stream], [(bs, beam) for bs, beam in parts(sent, stream) if bs != SERVING[user]]
         expected_w[band, user] += abs(sum(np.vdot(channels[band, bs, user], beam) for bs, beam in others)) ** 2
-    np.testing.assert_allclose(other_cells_w(sent, channels[:, :, :, None], SERVING)[..., 0, 0], expected_w, rtol=1e-12)
+    _, measured_w = sinr_and_other_cells_w(sent, channels[:, :, :, None], np.ones((BANDS, USERS)), SERVING)
+    np.testing.assert_allclose(measured_w[..., 0, 0], expected_w, rtol=1e-12)
 
 
 @pytest.mark.parametrize("senders", [[0, 1, 2, 3], [3, 1], [2]])

@@ -173,6 +173,26 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for the memory `offset` numbers after the array's start, which may be past its end."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        to_read_soon = map(cgutils.int32_t, (0, 2, 1))
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *to_read_soon])
+
+    return types.void(array, types.intp), code
+
+
+@_intrinsic
+def swap_halves(_: Any, x: Any) -> Any:
+    order = _INDICES([(lane + LANES // 2) % LANES for lane in range(LANES)])
+    return _on_parts(_REALS, (x,), lambda emit, x: [emit.builder.shuffle_vector(x, x, order)])
+
+
+@_intrinsic
 def spread(_: Any, x: Any) -> Any:
     """A real number in every lane."""
     return _on_parts(_REALS, (x,), lambda emit, x: [x])

@@ -1,12 +1,9 @@
-"""The usual multi-user MIMO baseline of 3GPP's studies. Each cell and band is solved by itself, all in one batch.
-
-Regularised zero-forcing beams are the MMSE receivers of an uplink in which n layers have 1/n of the power each. With G
-the Gram matrix of their channels, a layer's rate there is -log of its entry on the diagonal of n (G + nI)⁻¹.
-"""
+"""The usual multi-user MIMO baseline of 3GPP's studies. Each cell and band is solved by itself, all in one batch."""
 
 import numpy as np
 
 from netsim.allocators._interface import Allocation
+from netsim.allocators._kernels._greedy import add_greedily
 from netsim.allocators._modes import eigenmodes, senders
 from netsim.allocators._options import integer
 from netsim.allocators._problem import Problem
@@ -29,12 +26,12 @@ class GreedyRzf:
 
     def allocate(self, problem: Problem) -> Allocation:
         channels, weights, user = _candidates(problem)
-        order, count = _greedy_order(channels, weights, min(self.streams, *channels.shape[1:]))
-        used = np.arange(order.shape[1]) < count[:, None]
-        beams = _zero_forcing(np.take_along_axis(channels, order[..., None], axis=1), used)
-        band, bs = np.divmod(used.nonzero()[0], problem.power_w.size)
-        beams = beams[used] * np.sqrt(problem.power_w[bs, None])
-        return Allocation(streams=Streams(band=band, user=user[bs, order[used]], beams=beams[:, None]))
+        order, inverse = add_greedily(channels, weights, min(self.streams, *channels.shape[1:]))
+        batch, layer = (order >= 0).nonzero()
+        beams = (inverse @ channels[np.arange(len(order))[:, None], order])[batch, layer]
+        band, bs = np.divmod(batch, problem.power_w.size)
+        beams *= np.sqrt(problem.power_w[bs] / np.bincount(batch)[batch] / np.vecdot(beams, beams).real)[:, None]
+        return Allocation(streams=Streams(band=band, user=user[bs, order[batch, layer]], beams=beams[:, None]))
 
 
 def _candidates(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -52,32 +49,3 @@ def _candidates(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     channels /= np.sqrt(1 + np.vecdot(channels, channels).real / _HIGHEST_SNR)[..., None]
     user = user.repeat(problem.max_layers, axis=1)
     return channels.reshape(bands * cells, user.shape[1], antennas), np.tile(problem.weights[user], (bands, 1)), user
-
-
-def _greedy_order(channels: np.ndarray, weights: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The modes in the order in which they are added, [batch, layer], and how many of them raised the sum [batch]."""
-    gram, batch = channels.conj() @ channels.mT, np.arange(len(channels))[:, None]
-    snr = np.linalg.diagonal(gram).real
-    order, count, best = np.zeros((len(gram), most), int), np.zeros(len(gram), int), np.zeros(len(gram))
-    free, identity = snr > 0, np.eye(most)
-    for size in range(most):
-        chosen, n = order[:, :size], size + 1
-        overlap = gram[batch, chosen]  # [batch, layer, mode]
-        inverse = np.linalg.inv(overlap.mT[batch, chosen].mT + n * identity[:size, :size])
-        # The diagonal of the inverse with each mode added, by its Schur complement.
-        shared = inverse @ overlap
-        left = np.maximum(snr - np.vecdot(overlap.mT, shared.mT).real, 0) / n
-        errors = n * inverse.diagonal(0, 1, 2).real[..., None] + (shared * shared.conj()).real / (1 + left[:, None])
-        total = free * (weights * np.log1p(left) - (weights[batch, chosen][:, None] @ np.log(errors))[:, 0])
-        order[:, size], highest = total.argmax(axis=1), total.max(axis=1)
-        if not (rises := (highest > best) & (count == size)).any():
-            break
-        count, best, free[batch[:, 0], order[:, size]] = count + rises, highest, False
-    return order, count
-
-
-def _zero_forcing(channels: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Beams [batch, layer, antenna] of equal power, 1 in all."""
-    channels, count = channels * used[..., None], np.maximum(used.sum(axis=1), 1)[:, None, None]
-    beams = np.linalg.solve(channels @ channels.conj().mT + count * np.eye(used.shape[1]), channels)
-    return beams / np.maximum(np.linalg.norm(beams, axis=2, keepdims=True) * np.sqrt(count), 1e-300)
