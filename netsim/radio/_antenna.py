@@ -60,15 +60,21 @@ class Panel:
         field *= _line_field(self.row_spacing * down, self.rows // self.port_rows)
         return field * _line_field(self.column_spacing * rays.right, self.columns // self.port_columns)
 
-    def response(self, rays: Directions, tilt_deg: float) -> np.ndarray:
-        """The channel [user, port of one polarisation, ...] of rays [user, ...], as complex64."""
-        ports = np.empty((self.port_rows, self.port_columns, *rays.down.shape), np.complex64)
-        ports[0, 0] = self.field(rays, tilt_deg)
-        for line, cycles in ((ports[0], self._column_pitch * rays.right), (ports, self._row_pitch * rays.down)):
-            step = phasor(cycles) if len(line) > 1 else 1
+    def row_step(self, zenith_deg: np.ndarray) -> np.ndarray:
+        """The phasor by which each ray's channel turns from one row of ports to the next."""
+        return phasor(self._row_pitch * np.sin((zenith_deg - 90) * (np.pi / 180)))
+
+    def column_step(self, rays: Directions) -> np.ndarray:
+        return phasor(self._column_pitch * rays.right)
+
+    def response(self, field: np.ndarray, row_step: np.ndarray, column_step: np.ndarray) -> np.ndarray:
+        """The channel [port of one polarisation, ...] of rays [...], as complex64."""
+        ports = np.empty((self.port_rows, self.port_columns, *field.shape), np.complex64)
+        ports[0, 0] = field
+        for line, step in ((ports[0], column_step), (ports, row_step)):
             for index in range(1, len(line)):
                 np.multiply(line[index - 1], step, out=line[index])
-        return ports.reshape(-1, *rays.down.shape).swapaxes(0, 1)
+        return ports.reshape(-1, *field.shape)
 
     @property
     def _row_pitch(self) -> float:
@@ -92,7 +98,8 @@ def steering_vectors(off_boresight_deg: np.ndarray, antennas: int, spacing: floa
 def phasor(cycles: np.ndarray) -> np.ndarray:
     """exp(j 2π cycles) as complex64, ten times as fast as `exp`."""
     angle, values = (2 * np.pi * cycles).astype(np.float32, copy=False), np.empty(cycles.shape, np.complex64)
-    values.real, values.imag = np.cos(angle), np.sin(angle)
+    np.cos(angle, out=values.real)
+    np.sin(angle, out=values.imag)
     return values
 
 

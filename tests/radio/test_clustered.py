@@ -74,7 +74,7 @@ def test_the_channel_is_the_reports_sum_over_rays():
     panel = {"rows": 4, "columns": 4, "port_rows": 2, "port_columns": 2, "row_spacing": 0.8}
     changes = {f"panel.{key}": value for key, value in panel.items()} | {"network.user_antennas": 4}
     changes |= {"radio.bands": 2, "radio.subbands": 3, "channel.outdoor_speed_kmh": 30, "network.users_per_cell": 4}
-    slots = np.array([0, 7, 15, 16, 31, 32, 45, 100_003])
+    slots = np.array([0, 7, 25, 36, 37, 49, 50, 63, 100_003])
     channels, deployment = slots_of(changes, slots)
     bundles, propagation = bundles_of(changes)
     assert len(bundles) == 3, "indoors, in line of sight and out of it"
@@ -103,10 +103,10 @@ def test_the_channel_is_the_reports_sum_over_rays():
         assert deployment.gain[bs, user] == pytest.approx(gain, rel=1e-4, abs=0)
 
 
-@pytest.mark.parametrize("coefficients", [1, 10**7, 10**9])
-def test_any_ray_at_any_speed_is_interpolated_to_within_50_db(coefficients):
+@pytest.mark.parametrize("room", [4, 17, 50])
+def test_any_ray_at_any_speed_is_interpolated_to_within_50_db(room):
     for cycles_per_slot in [0, *np.geomspace(1e-4, 3, 40)]:
-        sampling, shift = Sampling(cycles_per_slot, coefficients), cycles_per_slot * np.linspace(-1, 1, 101)
+        sampling, shift = Sampling(cycles_per_slot, room), cycles_per_slot * np.linspace(-1, 1, 101)
         slots = np.linspace(0, sampling.block_slots - 1, 100).round()
         exact, samples = (np.exp(2j * np.pi * np.outer(times, shift)) for times in (slots, sampling.times))
         assert (abs(sampling.weights(slots) @ samples - exact) ** 2).max() < 1e-5
@@ -120,7 +120,7 @@ def test_the_gain_is_the_mean_power_of_port_0(changes):
 
 def test_fading_follows_each_users_speed_across_blocks():
     changes = {"network.sectors": 1, "network.users_per_cell": 600, "network.antennas": 2, "channel.speed_kmh": 6}
-    channels, deployment = slots_of(changes | {"channel.outdoor_speed_kmh": 30}, range(40))
+    channels, deployment = slots_of(changes | {"channel.outdoor_speed_kmh": 30}, range(60))
     channels = channels[:, 0, 0] / np.sqrt(deployment.gain[0, :, None, None])
     assert deployment.mixed_speeds
     for (_, users, _, rays), speed_kmh, lag in zip(bundles_of(changes)[0], (6, 30, 30), (8, 2, 2), strict=True):
@@ -146,19 +146,20 @@ def test_subbands_are_correlated_and_bands_are_not():
     assert correlation[:2, 2:].max() < 0.1
 
 
-def test_a_slots_channel_depends_on_no_other_slot_or_link():
+@pytest.mark.parametrize("antennas", [{}, {"network.antennas": 3, "network.user_antennas": 1, "radio.subbands": 3}])
+def test_a_slots_channel_depends_on_no_other_slot_or_link(antennas):
     changes = {"network.sites": 7, "network.users_per_cell": 1, "channel.outdoor_speed_kmh": 30, "radio.subbands": 2}
-    every, _ = slots_of(changes, range(40))
-    kept, deployment = slots_of(changes | {"channel.strongest_links": 4, "slots": 1000}, [5, 39])
+    every, _ = slots_of(changes | antennas, range(60))
+    kept, deployment = slots_of(changes | antennas | {"channel.strongest_links": 4, "slots": 1000}, [5, 59])
     assert deployment.faded.sum() == 4 * 21
-    assert np.array_equal(kept, every[[5, 39]] * deployment.faded[..., None, None])
+    assert np.array_equal(kept, every[[5, 59]] * deployment.faded[..., None, None])
 
 
 def test_the_least_view_of_a_slot_is_never_rewritten():
     channel, _ = opened({"channel.speed_kmh": 100})
     views = [channel.at(slot)[0, 1].T[2:].real for slot in range(3)]
     copies = [view.copy() for view in views]
-    assert not any(channel.at(slot).flags.writeable for slot in range(3, 40))
+    assert not any(channel.at(slot).flags.writeable for slot in range(3, 60))
     assert np.array_equal(views, copies)
     assert not np.array_equal(views[0], views[1])
 
@@ -263,7 +264,7 @@ def test_the_memory_estimate_is_near_the_peak():
     inputs = checked_inputs(scenario)
     tracemalloc.start()
     channel, _ = opened(changes)
-    for slot in (0, 20, 40):
+    for slot in (0, 20, 60):
         handed_out = channel.at(slot)
     peak = tracemalloc.get_traced_memory()[1] - handed_out.nbytes
     tracemalloc.stop()
