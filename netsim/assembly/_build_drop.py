@@ -57,7 +57,7 @@ class _Builder:
         self.outline = outline_of(scenario, inputs, at_cloud=has_cloud)
         self.deployment = build_deployment(scenario, inputs, drop)
         self.mixed_speeds = self.deployment.mixed_speeds
-        if inputs.trace:
+        if inputs.trace and self.models.prediction.reads_mixed_speeds:
             self.mixed_speeds = shows_mixed_speeds(inputs.trace.slots_of(drop)[: scenario.slots], self.deployment.gain)
         self.recorder = Recorder(self.outline, self.deployment, tables_of(scenario, inputs), has_cloud, emit)
         self.users_of = [read_only(np.flatnonzero(self.deployment.serving == bs)) for bs in range(inputs.size.cells)]

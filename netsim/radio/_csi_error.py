@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.radio._deployment import strongest
+
 
 @dataclass(slots=True)
 class Report:
@@ -78,7 +80,7 @@ def _omitted_links(gain: np.ndarray, clusters: np.ndarray, reported: int) -> np.
     """[bs, user]: all but its cluster and the strongest of the others, by large-scale gain."""
     priority, (user, part) = gain.copy(), (clusters >= 0).nonzero()
     priority[clusters[user, part], user] = np.inf
-    return np.argsort(-priority, axis=0, kind="stable").argsort(axis=0) >= reported
+    return ~strongest(priority, reported)
 
 
 def _quantize(channels: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:

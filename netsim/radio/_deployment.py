@@ -66,7 +66,7 @@ def deploy(
     sinr = received_w.sum(axis=0, where=own) / (received_w.sum(axis=0, where=~own) + noise_w)
     priority, faded = np.where(own, np.inf, received_w), None
     if strongest_links and strongest_links < len(gain):
-        faded = np.argsort(-priority, axis=0, kind="stable").argsort(axis=0) < strongest_links
+        faded = strongest(priority, strongest_links)
     return Deployment(
         layout=layout,
         power_w=power_w,
@@ -80,6 +80,11 @@ def deploy(
         geometry_sinr_db=decibels(sinr),
         faded=faded,
     )
+
+
+def strongest(priority: np.ndarray, count: int) -> np.ndarray:
+    """[bs, user]: whether a link is among its user's `count` highest. A tie goes to the lower BS."""
+    return np.argsort(-priority, axis=0, kind="stable").argsort(axis=0) < count
 
 
 def _clusters(priority: np.ndarray, size: int) -> np.ndarray:

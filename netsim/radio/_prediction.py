@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -23,6 +23,8 @@ class Predictor(Protocol):
 
 
 class Prediction(Model, Protocol):
+    reads_mixed_speeds: ClassVar[bool] = False  # which takes a scan of a channel file
+
     def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors, mixed_speeds: bool) -> Predictor: ...
 
 
@@ -77,6 +79,8 @@ class NoPrediction(Prediction):
 
 @dataclass(frozen=True)
 class Wiener(Prediction):
+    reads_mixed_speeds = True
+
     def start(self, outline: Outline, gain: np.ndarray, errors: CsiErrors, mixed_speeds: bool) -> Predictor:
         white_error = errors.noise if errors.quantization_bits else np.inf
         uneven = errors.pilot_power_dbm is not None
