@@ -1,5 +1,6 @@
 """Turning what a caller passed into checked, read-only arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -78,8 +79,8 @@ def non_negative(
 
 
 def all_finite(array: np.ndarray) -> bool:
-    """For a C-ordered complex128 array. Its real view is checked several times faster."""
-    return bool(np.isfinite(array.view(np.float64)).all())
+    """The sum of squares is several times faster to find, and settles it unless it overflows."""
+    return math.isfinite(np.vdot(array, array).real) or bool(np.isfinite(array).all())
 
 
 def uniform(*arrays: np.ndarray) -> list[np.ndarray]:

@@ -30,13 +30,15 @@ def vet(problem: Problem, allocation: Allocation, relaxes_stream_limit: bool) ->
     _check_metrics(allocation.metrics)
     sent = expecting(problem, transmission(problem, allocation))
     power_w = sent.power_w
-    dying = (power_w <= DYING_POWER * problem.power_w[sent.bs]).all(axis=1) & (sent.expected_sinr < DYING_SINR)
+    if np.count_nonzero(dying := sent.expected_sinr < DYING_SINR):
+        dying &= (power_w <= DYING_POWER * problem.power_w[sent.bs]).all(axis=1)
     if np.count_nonzero(dying):
         sent, power_w = expecting(problem, sent.only(~dying)), power_w[~dying]
 
     bands, cells, _, _, antennas = problem.mimo_channels.shape
     _check_power(problem, sent.per_bs(power_w, bands, cells))
-    if (unwanted := sent.user[problem.weights[sent.user] == 0]).size:
+    if np.count_nonzero(weights := problem.weights[sent.user]) < weights.size:
+        unwanted = sent.user[weights == 0]
         raise InvalidDecision(f"A user of weight 0 must not be served, but user {unwanted[0]} has a beam.")
     if allocation.streams is not None:
         _check_layers(problem, sent)
@@ -108,7 +110,7 @@ def _check_history(history: object) -> None:
     if history is None:
         return
     values = _borrowed("objective_history", history, np.float64)
-    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+    if values.ndim != 1 or not values.size or not all_finite(values):
         raise InvalidDecision(
             f"objective_history must be None or a list of one or more finite numbers, found {values}."
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import frozen, read_only
+from netsim.allocators._arrays import all_finite, frozen, read_only
 from netsim.allocators._transmission import NO_BS, Transmission
 
 
@@ -49,7 +49,8 @@ def transmission_of(
     if not band.size:
         beams = np.zeros((0, 1, antennas), np.complex128)
     for name, values, count in (("band", band, bands), ("user", user, len(clusters))):
-        if (outside := values[(values < 0) | (values >= count)]).size:
+        if values.size and not 0 <= values.item(values.argmin()) <= values.item(values.argmax()) < count:
+            outside = values[(values < 0) | (values >= count)]
             raise InputError(f"Streams.{name} must hold numbers from 0 to {count - 1}, found {outside[0]}.")
     if not 0 < beams.shape[1] <= clusters.shape[1] or beams.shape[2] != antennas:
         raise InputError(
@@ -58,17 +59,21 @@ def transmission_of(
             + " Only an allocator with uses_streams = True is given clusters."
             * (clusters.shape[1] == 1)
         )
-    bs = clusters[user, : beams.shape[1]]
-    for wrong, fault in (
-        (~np.isfinite(beams).all(axis=2), "must be finite, but is not"),
-        (beams.any(axis=2) & (bs == NO_BS), "must be zero where problem.clusters has -1, but is not"),
-    ):
-        if wrong.any():
-            stream, part = np.argwhere(wrong)[0]
-            raise InputError(f"Streams.beams {fault} in part {part} of stream {stream}, for user {user[stream]}.")
+    bs, sends = clusters[user, : beams.shape[1]], np.asarray(beams.any(axis=2))
+    if not all_finite(beams):
+        _refuse("must be finite, but is not", ~np.isfinite(beams).all(axis=2), user)
+    if np.count_nonzero(wrong := sends & (bs == NO_BS)):
+        _refuse("must be zero where problem.clusters has -1, but is not", wrong, user)
     order = np.lexsort((user, band))
-    order = order[beams[order].any(axis=(1, 2))]
+    if 0 < np.count_nonzero(sends) == sends.size:  # nothing to tidy
+        return Transmission.of(band[order], user[order], bs[order], beams[order]), order
+    order = order[sends[order].any(axis=1)]
     return Transmission.of(band, user, bs, beams).only(order).tidied(), order
+
+
+def _refuse(fault: str, wrong: np.ndarray, user: np.ndarray) -> None:
+    stream, part = np.argwhere(wrong)[0]
+    raise InputError(f"Streams.beams {fault} in part {part} of stream {stream}, for user {user[stream]}.")
 
 
 def streams_of(sent: Transmission, clusters: np.ndarray) -> Streams:

@@ -32,13 +32,13 @@ class Transmission(NamedTuple):
     def of_beams(beams: np.ndarray, serving: np.ndarray) -> "Transmission":
         """Each non-zero row of [band, user, antenna] is a stream of one part, sent by its user's BS."""
         band, user = np.nonzero(beams.any(axis=2))
-        return Transmission.of(band, user, serving[user, None], beams[band, user, None])
+        return Transmission.of(band, user, serving[user][:, None], beams[band, user][:, None])
 
     @property
     def power_w(self) -> np.ndarray:
         """[stream, part]."""
         numbers = self.beams.view(np.float64)
-        return np.einsum("spm,spm->sp", numbers, numbers)
+        return np.vecdot(numbers, numbers)
 
     def only(self, streams: np.ndarray) -> "Transmission":
         """Those that a mask picks, or a list in order."""
@@ -83,7 +83,7 @@ class Transmission(NamedTuple):
 
     def per_bs(self, values: np.ndarray, bands: int, cells: int) -> np.ndarray:
         """[band, bs]: the sum of `values` [stream, part], which are 0 for unused parts."""
-        carrier = self.band[:, None] * cells + self.bs % cells
+        carrier = self.bs % cells if bands == 1 else self.band[:, None] * cells + self.bs % cells
         return np.bincount(carrier.ravel(), values.ravel(), bands * cells).reshape(bands, cells)
 
 
@@ -93,7 +93,9 @@ def joined(shares: Sequence[Transmission], origins: Sequence[int]) -> Transmissi
     Parts make one stream only if they come from one decision: `origins` has a number for each share's.
     """
     parts = Transmission(*map(np.concatenate, zip(*shares, strict=True)))
-    if (parts.user[1:] > parts.user[:-1]).all() and not parts.band.any():  # nothing to sort or to join
+    if not (
+        np.count_nonzero(parts.band) or np.count_nonzero(parts.user[1:] <= parts.user[:-1])
+    ):  # nothing to sort or to join
         return parts
     keys = np.array([parts.layer, np.repeat(origins, [share.user.size for share in shares]), parts.user, parts.band])
     order = np.lexsort(keys)

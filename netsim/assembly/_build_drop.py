@@ -144,7 +144,7 @@ class _Builder:
         return Scheduler(
             outline=outline,
             scope=scope,
-            csi=CsiMemory(outline.size, scope.gain, predictor),
+            csi=CsiMemory(outline, scope.gain, predictor),
             objective=self.models.objective,
             coverage=coverage,
             allocator=allocator,

@@ -103,7 +103,8 @@ class Air:
 
     def _transmit(self, slot: int, channels: np.ndarray) -> Outcome:
         (radiated, reaches), alpha = self._gather(), self._outline.pf_alpha
-        turned = radiated._replace(beams=self._phases.turn(radiated.beams, radiated.bs))
+        beams = self._phases.turn(radiated.beams, radiated.bs)
+        turned = radiated if beams is radiated.beams else radiated._replace(beams=beams)
         sent, sinr = radiated, self._receive(slot, turned, channels)
         if np.count_nonzero(reaches) < reaches.size:
             sent, sinr = sent.only(reaches), sinr[reaches]
@@ -132,15 +133,21 @@ class Air:
 
         Streams that have nothing to carry, or are too weak, are not sent.
         """
-        shares, origins = [self._silence], [_LOCAL]
-        for source, decision in self._choices:
-            if decision:
-                shares.append(decision.share)
-                origins.append(_LOCAL if source == "local" else decision.slot)
-        sent = joined(shares, origins)
-        reaches = np.asarray((sent.bs == self._serving[sent.user, None]).any(axis=1))
+        sent = self._joined()
+        reaches = sent.bs == self._serving[sent.user][:, None]
+        reaches = reaches[:, 0] if reaches.shape[1] == 1 else np.asarray(reaches.any(axis=1))
         useful = self._adaptation.is_sent(sent, self._outline)
         if np.count_nonzero(reaches) < reaches.size:  # what does not reach a user is no part of its blocks
             useful[reaches] = self._adaptation.is_sent(sent.only(reaches), self._outline)
         useful &= self.queues.backlog_bits[sent.user] > 0
         return (sent, reaches) if np.count_nonzero(useful) == useful.size else (sent.only(useful), reaches[useful])
+
+    def _joined(self) -> Transmission:
+        decisions = [decision for _, decision in self._choices if decision]
+        if not decisions:
+            return self._silence
+        plan = decisions[0].plan
+        if plan.sent.bs.shape[1] == 1 and [decision.plan for decision in decisions] == [plan] * plan.recipients:
+            return plan.sent  # all of its shares, and no others
+        origins = [_LOCAL if source == "local" else decision.slot for source, decision in self._choices if decision]
+        return joined([decision.share for decision in decisions], origins)

@@ -32,12 +32,15 @@ class BaseStation:
         self._last: Decision | None = None
 
     def run(self) -> ProcessGenerator:
-        for slot in range(self._clock.slots):
-            yield self._clock.boundary(slot, Phase.CHOOSE)
-            late_slots = [slot - decision.slot for decision in self._inbox if decision.slot < slot]
-            source, decision = self._choose(slot)
+        clock = self._clock
+        # Alone while it runs an allocator, so that a failure or an interrupt does not wait for the other BSs'.
+        start = clock.own_boundary if self._local else clock.boundary
+        for slot in range(clock.slots):
+            yield start(slot, Phase.CHOOSE)
+            due, late_slots = self._read_inbox(slot)
+            source, decision = self._choose(slot, due)
             self._air.choose(self._bs, source, decision, late_slots)
-            yield self._clock.boundary(slot + 1, Phase.SLOT_ENDS)
+            yield clock.boundary(slot + 1, Phase.SLOT_ENDS)
             self._report_rates(slot, source)
 
     def collect_csi(self) -> ProcessGenerator:
@@ -47,12 +50,23 @@ class BaseStation:
             self._clock.call_after(self._feedback_ns, Phase.FEEDBACK_ARRIVES, self._report_csi, self.heard[-1])
             self.heard.clear()
 
-    def _choose(self, slot: int) -> tuple[str, Decision | None]:
-        due = [decision for decision in self._inbox if decision.slot == slot]
-        self._inbox[:] = [decision for decision in self._inbox if decision.slot > slot]  # late ones are not applied
+    def _read_inbox(self, slot: int) -> tuple[Decision | None, list[int]]:
+        """This slot's decision, and by how many slots others are late. Those are not applied."""
+        due, late_slots, early = None, [], []
+        for decision in self._inbox:
+            if decision.slot == slot:
+                due = decision
+            elif decision.slot < slot:
+                late_slots.append(slot - decision.slot)
+            else:
+                early.append(decision)
+        self._inbox[:] = early
+        return due, late_slots
+
+    def _choose(self, slot: int, due: Decision | None) -> tuple[str, Decision | None]:
         if due:
-            self._last = due[0]
-            return "cloud", self._last
+            self._last = due
+            return "cloud", due
         if self._local:
             state = UserState(self._air.average_mbps[self._rows], self._backlog_bits())
             decision = self._local.decide(slot, state, self._loop())
@@ -60,25 +74,27 @@ class BaseStation:
         return ("held", self._last) if self._holds and self._last else ("idle", None)
 
     def _report_csi(self, sounding: Sounding) -> None:
-        def report(cells: slice) -> CsiReport:
-            csi = sounding.channels[:, cells, self._rows], sounding.error_variance[cells, self._rows]
-            return CsiReport(sounding.slot, self._users, *csi, self._bs, self._backlog_bits(), self._clock.next_slot)
-
+        bs, rows, channels, variance = self._bs, self._rows, sounding.channels, sounding.error_variance
         if self._uplink:
-            self._uplink.send(report(slice(None)))
+            csi, whole = (
+                (channels[:, :, rows], variance[:, rows]),
+                (channels, variance) if type(rows) is slice else None,
+            )
+            backlog = self._backlog_bits(), self._clock.next_slot
+            self._uplink.send(CsiReport(sounding.slot, self._users, *csi, bs, *backlog, whole))
         if self._local:
-            self._local.take_csi(report(slice(self._bs, self._bs + 1)), sounding.interference_w[:, self._rows])
+            csi = channels[:, bs : bs + 1, rows], variance[bs : bs + 1, rows]
+            self._local.take_csi(sounding.slot, *csi, sounding.interference_w[:, rows])
 
     def _report_rates(self, slot: int, source: str) -> None:
         blocks, rows = self._air.blocks, self._rows
-        rates, taken = (blocks.rate_mbps[rows], self._air.average_mbps[rows]), blocks.taken_bits
-        report = RateReport(
-            self._bs, slot, self._users, source, *rates, self._loop(), None if taken is None else taken[rows]
-        )
+        rate_mbps = blocks.rate_mbps[rows]
         if self._uplink:
-            self._uplink.send(report)
+            taken_bits = None if blocks.taken_bits is None else blocks.taken_bits[rows]
+            state = self._air.average_mbps[rows], self._loop(), taken_bits
+            self._uplink.send(RateReport(self._bs, slot, self._users, rows, source, rate_mbps, *state))
         if self._local:
-            self._local.take_rates(report)
+            self._local.take_rates(slot, rate_mbps, source)
 
     def _loop(self) -> LoopState | None:
         state = self._air.coder.state

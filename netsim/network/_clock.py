@@ -41,29 +41,43 @@ class Moment(simpy.Event):
 
 class Clock(simpy.Environment):
     now: int
+    _now: int
 
     def __init__(self, tti_ms: float, slots: int) -> None:
         super().__init__(0)
         self.tti_ns = to_ns(tti_ms)
         self.tti_ms = self.tti_ns / NS_PER_MS
         self.slots = slots
+        self._moments: dict[tuple[int, Phase], Moment] = {}  # yet to come
 
     @property
     def next_slot(self) -> int:
         """The first slot that starts now or later."""
-        return -(-self.now // self.tti_ns)
+        return -(-self._now // self.tti_ns)
 
     def boundary(self, slot: int, phase: Phase) -> Moment:
-        """The start of a slot."""
-        return Moment(self, slot * self.tti_ns - self.now, phase)
+        """The start of a slot, as an event that all who wait for it share."""
+        return self._shared(slot * self.tti_ns, phase)
+
+    def own_boundary(self, slot: int, phase: Phase) -> Moment:
+        """The same as an event of its own, after which the clock can stop before any other waiter's turn."""
+        return Moment(self, slot * self.tti_ns - self._now, phase)
 
     def call_after(self, delay_ns: int, phase: Phase, function: Callable[..., None], *arguments: Any) -> None:
-        Moment(self, delay_ns, phase).callbacks.append(lambda _: function(*arguments))
+        self._shared(self._now + delay_ns, phase).callbacks.append(lambda _: function(*arguments))
+
+    def _shared(self, time_ns: int, phase: Phase) -> Moment:
+        if (moment := self._moments.get(key := (time_ns, phase))) is None:
+            moment = self._moments[key] = Moment(self, time_ns - self._now, phase)
+            moment.callbacks.append(lambda _: self._moments.__delitem__(key))
+        return moment
 
     @contextmanager
     def running(self, processes: list[ProcessGenerator]) -> Iterator[None]:
         for generator in processes:
-            self.process(generator).callbacks.append(_raise_failure)
+            process: Any = self.process(generator)
+            process.callbacks.append(_raise_failure)
+            process._resume = process._resume  # bound once: a new method for each wait would keep the collector busy
         try:
             yield
         finally:
@@ -71,6 +85,7 @@ class Clock(simpy.Environment):
             for generator in processes:
                 generator.close()
             self._queue.clear()
+            self._moments.clear()
 
 
 def _raise_failure(process: simpy.Event) -> None:

@@ -8,11 +8,12 @@ from simpy.events import ProcessGenerator
 
 from netsim.allocators import Allocation, Problem
 from netsim.allocators._arrays import read_only
+from netsim.allocators._transmission import NO_BS
 from netsim.network._backhaul import Link
 from netsim.network._clock import Clock, Phase, to_ns
 from netsim.network._ledger import Ledger
 from netsim.network._link_adaptation import LinkAdaptation
-from netsim.network._messages import CsiReport, Decision, RateReport
+from netsim.network._messages import CsiReport, Decision, Plan, RateReport
 from netsim.network._objectives import UserState
 from netsim.network._scheduler import Scheduler
 
@@ -62,25 +63,25 @@ class Cloud:
 
     def submit(self, allocation: Allocation) -> None:
         assert self.problem is not None
-        plan, effort = self.scheduler.accept(self.problem, allocation)
+        sent, effort = self.scheduler.accept(self.problem, allocation)
         slot, weights, settings, self.problem = self.problem.slot, self.problem.weights, self._settings, None
-        shares = plan.shares(self._outline.size.cells)
-        reports, nobody = self.scheduler.csi.newest, np.zeros(0, np.int64)
+        csi, cells = self.scheduler.csi, self._outline.size.cells
+        if sent.bs.shape[1] > 1:
+            self._helpers |= set(sent.bs[sent.bs != NO_BS].tolist()) - csi.newest.keys()
+        plan = Plan(sent, cells, len(csi.newest) + len(self._helpers), effort)
         decisions = [
-            Decision(bs, slot, shares[bs], report.users, weights[report.users], report.slot, effort)
-            for bs, report in reports.items()  # a BS with users that was never heard from is left to its fallback
+            Decision(bs, slot, plan, report.users, weights[csi.users_of(bs)], report.slot)
+            for bs, report in csi.newest.items()  # a BS with users that was never heard from is left to its fallback
         ]
-        if plan.bs.shape[1] > 1:
-            self._helpers |= {bs for bs, share in enumerate(shares) if share.user.size} - reports.keys()
         for bs in sorted(self._helpers):
-            oldest = min(report.slot for report in reports.values())
-            decisions.append(Decision(bs, slot, shares[bs], nobody, weights[nobody], oldest, effort))
+            nobody, oldest = np.zeros(0, np.int64), min(report.slot for report in csi.newest.values())
+            decisions.append(Decision(bs, slot, plan, nobody, weights[nobody], oldest))
         compute_ns = to_ns(effort.time_ms if settings.measure_compute else settings.compute_ms)
         self._busy_until_ns.append(self._clock.now + compute_ns)
         self._clock.call_after(compute_ns, Phase.DECISION_LEAVES, self._send, decisions)
 
-        efficiency = self._adaptation.granted_efficiency(plan, self._outline, self._backoff_db)
-        granted_mbps = plan.per_user(efficiency, weights.size) * self._outline.data_mhz
+        efficiency = self._adaptation.granted_efficiency(sent, self._outline, self._backoff_db)
+        granted_mbps = sent.per_user(efficiency, weights.size) * self._outline.data_mhz
         self._ledger.grant(granted_mbps)
         if settings.holds:
             self._fallback_mbps = granted_mbps
@@ -88,11 +89,11 @@ class Cloud:
     def _read_reports(self) -> None:
         for report in self._inbox:
             if isinstance(report, CsiReport):
-                self.scheduler.csi.take(report)
+                self.scheduler.csi.take(report.bs, report)
                 self._ledger.take_backlog(report)
             else:
                 if self._ledger.take_rates(report) and (loop := report.loop):
-                    self._backoff_db[report.users], self._failures[report.users] = loop.backoff_db, loop.failures
+                    self._backoff_db[report.rows], self._failures[report.rows] = loop.backoff_db, loop.failures
                 self.scheduler.observe(report.slot, report.users, report.rate_mbps, report.source)
         self._inbox.clear()
 

@@ -22,7 +22,7 @@ class Drop:
         """Each wants its answer in `cloud.submit`. The drop ends once the cloud has read the last slot's reports."""
         clock, cloud = self.clock, self.cloud
         with clock.running(self.processes):
-            end = clock.boundary(clock.slots, Phase.DECISION_LEAVES)
+            end = clock.own_boundary(clock.slots, Phase.DECISION_LEAVES)
             while end.callbacks is not None:  # `end.processed`, without a call for each event
                 clock.step()
                 if cloud and cloud.problem:

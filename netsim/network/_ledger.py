@@ -24,7 +24,7 @@ class Ledger:
         self._kept = (1 - alpha) ** np.arange(slots + 1)  # of an average, after so many slots
         self._fading = alpha * self._kept[:slots][::-1]  # each row's part in the average
         self._average_mbps, self._average_slot = np.full(users, starting_mbps(outline)), np.zeros(users, int)
-        self._backlog_bits, self._backlog_slot = np.zeros(users), np.zeros(users, int)
+        self._backlog_bits, self._backlog_slot = np.full(users, np.inf if endless else 0.0), np.zeros(users, int)
 
     def grant(self, rate_mbps: np.ndarray) -> None:
         """Enter what each user may be sent in `slot`, and move on to the next."""
@@ -38,19 +38,19 @@ class Ledger:
 
     def take_rates(self, report: RateReport) -> bool:
         """Whether the report is the newest of its BS."""
-        rows = rows_of(report.users)
+        rows = report.rows
         if self._bits_per_mbps:  # what left the backlog replaces what was granted
             taken = np.round(report.rate_mbps * self._bits_per_mbps) if report.taken_bits is None else report.taken_bits
             self._granted_bits[report.slot - self.slot, rows] = taken
-        if report.slot + 1 < self._average_slot[report.users[0]]:
+        if report.slot + 1 < self._average_slot.item(report.users.item(0)):
             return False
         self._average_mbps[rows], self._average_slot[rows] = report.average_mbps, report.slot + 1
         return True
 
     def take_backlog(self, report: CsiReport) -> None:
-        rows, slot = rows_of(report.users), report.backlog_slot
-        if not self._bits_per_mbps or slot < self._backlog_slot[report.users[0]]:
+        if not self._bits_per_mbps or report.backlog_slot < self._backlog_slot[report.users[0]]:
             return
+        rows, slot = rows_of(report.users), report.backlog_slot
         self._backlog_bits[rows], self._backlog_slot[rows] = report.backlog_bits, slot
         since = slice(len(self._granted_bits) - (self.slot - slot), None)
         sent_bits = np.minimum(self._granted_bits[since, rows].cumsum(axis=0), report.backlog_bits)
@@ -65,7 +65,7 @@ class Ledger:
     def backlog_bits(self) -> np.ndarray:
         """The bits that surely wait just before `slot`, if no user was sent more than its grants."""
         if not self._bits_per_mbps:
-            return np.full(self._backlog_bits.size, np.inf)
+            return self._backlog_bits
         return np.maximum(self._backlog_bits - (self._granted_bits * self._since(self._backlog_slot)).sum(axis=0), 0)
 
     def _since(self, slot: np.ndarray) -> np.ndarray:
@@ -75,9 +75,9 @@ class Ledger:
     def _close_oldest_row(self) -> None:
         """Where no report has covered it, it goes into the last one that came."""
         oldest = self.slot - len(self._granted_bits)
-        if (open_ := self._average_slot == oldest).any():
+        if np.count_nonzero(open_ := self._average_slot == oldest):
             self._average_mbps[open_] += self._alpha * (self._expected_mbps[0] - self._average_mbps)[open_]
             self._average_slot[open_] += 1
-        if self._bits_per_mbps and (open_ := self._backlog_slot == oldest).any():
+        if self._bits_per_mbps and np.count_nonzero(open_ := self._backlog_slot == oldest):
             self._backlog_bits[open_] = np.maximum(self._backlog_bits - self._granted_bits[0], 0)[open_]
             self._backlog_slot[open_] += 1

@@ -1,13 +1,12 @@
 """Scheduling at a BS: one cell, its users' own CSI, and the interference that they measure counted as noise."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from netsim.allocators._arrays import read_only
-from netsim.network._messages import CsiReport, Decision, LoopState, RateReport
+from netsim.network._messages import Decision, LoopState, Plan
 from netsim.network._objectives import UserState
 from netsim.network._scheduler import Scheduler
+from netsim.radio._csi_error import Report
 
 
 class LocalScheduler:
@@ -18,18 +17,18 @@ class LocalScheduler:
         self._renumbered = read_only(np.arange(users.size))
         self._whitening: np.ndarray | None = None  # [band, user, rx, rx]: leaves `_noise_w` at each antenna
 
-    def take_csi(self, report: CsiReport, interference_w: np.ndarray) -> None:
-        """`report` has the links of this BS alone."""
-        self._scheduler.csi.take(replace(report, users=self._renumbered))
+    def take_csi(self, slot: int, channels: np.ndarray, variance: np.ndarray, interference_w: np.ndarray) -> None:
+        """Of the links of this BS alone."""
+        self._scheduler.csi.take(self._bs, Report(slot, self._renumbered, channels, variance))
         rx = interference_w.shape[2]
-        self._noise_w = read_only(self._thermal_w + np.linalg.trace(interference_w).real / rx)
+        self._noise_w = read_only(self._thermal_w + interference_w.trace(0, 2, 3).real / rx)
         if rx > 1:
             values_w, vectors = np.linalg.eigh(interference_w)
             scale = np.sqrt(self._noise_w[..., None] / (self._thermal_w + np.maximum(values_w, 0)))
             self._whitening = (vectors * scale[:, :, None]) @ vectors.conj().mT
 
-    def take_rates(self, report: RateReport) -> None:
-        self._scheduler.observe(report.slot, self._renumbered, report.rate_mbps, report.source)
+    def take_rates(self, slot: int, rate_mbps: np.ndarray, source: str) -> None:
+        self._scheduler.observe(slot, self._renumbered, rate_mbps, source)
 
     def decide(self, slot: int, state: UserState, loop: LoopState | None) -> Decision | None:
         scheduler, users = self._scheduler, self._users
@@ -39,4 +38,4 @@ class LocalScheduler:
         problem = scheduler.pose(slot, self._noise_w, state, failures, self._whitening)
         plan, effort = scheduler.accept(problem, scheduler.allocate(problem))
         share = plan._replace(user=users[plan.user], bs=plan.bs + self._bs)
-        return Decision(self._bs, slot, share, users, problem.weights, report.slot, effort)
+        return Decision(self._bs, slot, Plan(share, self._bs + 1, 1, effort), users, problem.weights, report.slot)

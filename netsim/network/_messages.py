@@ -1,6 +1,7 @@
 """What crosses the backhaul, and how many bits it takes. Each message names its users, and is never rewritten."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -28,6 +29,7 @@ class CsiReport(Report):
     bs: int
     backlog_bits: np.ndarray  # [user]
     backlog_slot: int  # the backlog is the one before this slot
+    whole: tuple[np.ndarray, np.ndarray] | None = None  # all users' CSI, if this is a view of it. It takes no bits
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +48,7 @@ class RateReport:
     bs: int
     slot: int
     users: np.ndarray
+    rows: slice | np.ndarray  # the same, as `rows_of` gives them
     source: str  # of the decision that was sent
     rate_mbps: np.ndarray
     average_mbps: np.ndarray
@@ -61,19 +64,35 @@ class Effort:
     time_ms: float
 
 
+@dataclass(eq=False)
+class Plan:
+    """What one call of an allocator decided, for one BS or for many."""
+
+    sent: Transmission
+    cells: int  # of the network
+    recipients: int  # the BSs that are told their share
+    effort: Effort
+
+    @cached_property
+    def shares(self) -> list[Transmission]:
+        return self.sent.shares(self.cells)
+
+
 @dataclass(slots=True)
 class Decision:
-    """What one BS is to send in a named slot."""
+    """What one BS is to send in a named slot: its `share` of a plan. The rest is for the logs, and takes no bits."""
 
     kind: ClassVar[str] = "decision"
     bs: int
     slot: int
-    share: Transmission  # its own parts
-    # The rest is for the logs, and takes no bits.
+    plan: Plan
     users: np.ndarray  # all of its own
     weights: np.ndarray  # theirs
     csi_slot: int
-    effort: Effort
+
+    @property
+    def share(self) -> Transmission:
+        return self.plan.sent if self.plan.recipients == 1 else self.plan.shares[self.bs]
 
 
 Message = CsiReport | RateReport | Decision

@@ -9,7 +9,7 @@ from netsim._model import Outline
 from netsim.allocators import Allocation
 from netsim.network._air import Outcome
 from netsim.network._clock import NS_PER_MS, to_ns
-from netsim.network._messages import Decision, Message, MessageBits
+from netsim.network._messages import Decision, Message, MessageBits, rows_of
 from netsim.network._queues import File
 from netsim.radio._deployment import Deployment, decibels
 
@@ -24,6 +24,7 @@ class Recorder:
         self._outline, self._deployment, self._tables, self._emit = outline, deployment, tables, emit
         self._led_from = dict.fromkeys(np.unique(deployment.serving).tolist() if has_cloud else (), 0)  # BS -> slot
         self._streams_sent = np.zeros(deployment.gain.shape if "clusters" in tables else 0, np.int64)  # [bs, user]
+        self._rows = [rows_of(np.flatnonzero(deployment.serving == bs)) for bs in range(outline.size.cells)]
         self._users = np.arange(outline.size.users)
         self._total_mbps = np.zeros(outline.size.users)
 
@@ -32,7 +33,7 @@ class Recorder:
         weights, age_ms = np.full(size.users, np.nan), np.full(size.cells, np.nan)
         for _, decision in outcome.choices:
             if decision:
-                weights[decision.users] = decision.weights
+                weights[self._rows[decision.bs]] = decision.weights
                 age_ms[decision.bs] = (slot - decision.csi_slot) * self._outline.tti_ms
         if slot >= self._outline.warmup_slots:
             self._total_mbps += outcome.rate_mbps
@@ -133,8 +134,8 @@ class Recorder:
             radiated.per_bs(radiated.power_w, size.bands, size.cells),
         )
         # All BSs share the cloud's one effort, each local decision has its own, and holding takes none.
-        fresh = [decision.effort for source, decision in outcome.choices if decision and source != "held"]
-        efforts = {id(effort): effort for effort in fresh}.values()
+        plans = {decision.plan: None for source, decision in outcome.choices if decision and source != "held"}
+        efforts = [plan.effort for plan in plans]
         iterations = [effort.iterations for effort in efforts if effort.iterations is not None]
         missed = [outcome.choices[bs][0] != "cloud" for bs, first in self._led_from.items() if first <= outcome.slot]
         average_mbps, lost = outcome.average_mbps, outcome.blocks.lost
@@ -144,7 +145,7 @@ class Recorder:
             "warmup": outcome.slot < self._outline.warmup_slots,
             "sum_rate_mbps": outcome.rate_mbps.sum(),
             "weighted_sum_rate": weights[served] @ outcome.rate_mbps[served],
-            "pf_utility": np.log(average_mbps).sum() if average_mbps.all() else -np.inf,
+            "pf_utility": np.log(average_mbps).sum() if np.count_nonzero(average_mbps) == size.users else -np.inf,
             "scheduled_users": served.size,
             "csi_age_ms": age_ms[self._deployment.serving[served]].sum() / served.size if served.size else None,
             "fallback_share": sum(missed) / len(missed) if missed else None,

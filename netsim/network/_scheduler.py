@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from netsim._model import Outline
 from netsim.allocators import Allocation, Allocator, Feedback, Problem
 from netsim.allocators._arrays import read_only
 from netsim.allocators._decision import InvalidDecision, vet
+from netsim.allocators._series import Series
 from netsim.allocators._transmission import Transmission
 from netsim.network._cooperation import Cooperation
 from netsim.network._coverage import Coverage
@@ -43,6 +45,11 @@ class Scheduler:
     rng: np.random.Generator
     recorder: Recorder
 
+    def __post_init__(self) -> None:
+        self._heard_from = 0  # BSs. The next two stay as they are until there are more
+        self._joint: Cooperation | None = None
+        self._series: Series | None = None
+
     def pose(
         self,
         slot: int,
@@ -55,30 +62,28 @@ class Scheduler:
         channels, error_variance, age_slots = self.csi.view(slot)
         if whitening is not None:
             channels = read_only(whitening[:, None] @ channels)
-            error_variance = error_variance * np.vecdot(whitening, whitening).real.mean(axis=(0, 2))
+            gain = np.vecdot(whitening, whitening).real.sum(axis=(0, 2)) / (len(whitening) * whitening.shape[2])
+            error_variance = read_only(error_variance * gain)
         wanted = (age_slots >= 0) & (state.backlog_bits > 0)
-        joint = self.scope.cooperation and self.scope.cooperation.among(self.csi.newest)
+        if self._heard_from < len(self.csi.newest):
+            self._joint = self.scope.cooperation and self.scope.cooperation.among(self.csi.newest)
+            self._heard_from, self._series = len(self.csi.newest), None
         if self.coverage:
-            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures, joint)
-        problem = Problem(
-            mimo_channels=channels,
-            max_layers=self.scope.max_layers,
-            serving=self.scope.serving,
-            weights=read_only(self.objective.weights(state) * wanted),
-            noise_w=noise_w,
-            power_w=self.scope.power_w,
-            joint_power=self.scope.joint_power,
-            error_variance=error_variance,
-            slot=slot,
-            rng=self.rng,
-            gain=self.scope.gain,
-            csi_age_ms=read_only(np.where(age_slots < 0, slot, age_slots) * self.outline.tti_ms),
-            average_rate_mbps=read_only(state.average_rate_mbps),
-            backlog_bits=read_only(state.backlog_bits),
-            bandwidth_hz=self.outline.data_mhz * 1e6,
-            tti_ms=self.outline.tti_ms,
-            **(vars(joint) if joint else {}),
-        )
+            wanted &= self.coverage.offered(channels, error_variance, noise_w, failures, self._joint)
+        changing: dict[str, Any] = {
+            "weights": read_only(self.objective.weights(state) * wanted),
+            "noise_w": noise_w,
+            "error_variance": error_variance,
+            "slot": slot,
+            "csi_age_ms": read_only(np.where(age_slots < 0, slot, age_slots) * self.outline.tti_ms),
+            "average_rate_mbps": read_only(state.average_rate_mbps),
+            "backlog_bits": read_only(state.backlog_bits),
+        }
+        if self._series:
+            problem = self._series.next(channels, changing)
+        else:
+            problem = Problem(mimo_channels=channels, **changing, **self._lasting())
+            self._series = Series(problem)
         self._posed_s = perf_counter()
         return problem
 
@@ -106,6 +111,21 @@ class Scheduler:
     def observe(self, slot: int, users: np.ndarray, rate_mbps: np.ndarray, source: str) -> None:
         if observe := getattr(self.allocator, "observe", None):
             observe(Feedback(slot=slot, users=users, rate_mbps=read_only(rate_mbps), source=source))
+
+    def _lasting(self) -> dict[str, Any]:
+        """The fields of a problem that are the same from slot to slot."""
+        scope, outline = self.scope, self.outline
+        return {
+            "max_layers": scope.max_layers,
+            "serving": scope.serving,
+            "power_w": scope.power_w,
+            "joint_power": scope.joint_power,
+            "rng": self.rng,
+            "gain": scope.gain,
+            "bandwidth_hz": outline.data_mhz * 1e6,
+            "tti_ms": outline.tti_ms,
+            **(vars(self._joint) if self._joint else {}),
+        }
 
     @property
     def _who(self) -> str:

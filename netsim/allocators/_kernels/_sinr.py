@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.allocators._arrays import read_only
+from netsim.allocators._arrays import uniform
 from netsim.allocators._kernels._compile import compiled
 from netsim.allocators._transmission import Transmission
 
@@ -19,8 +19,7 @@ def stream_sinr(
     """
     count, _, antennas = sent.beams.shape
     given = sent.band.searchsorted(np.arange(len(channels) + 1)), sent.user, sent.bs, sent.beams
-    # numba would compile again for each mix of writable, read-only and strided arguments.
-    arrays = [read_only(np.ascontiguousarray(array).view()) for array in (*given, channels, noise_w, error_variance)]
+    arrays = uniform(*given, channels, noise_w, error_variance)
     sinr = np.empty(count)
     _sinr(*arrays, sinr, np.empty((2 * antennas, count)), np.empty((3, count)), np.zeros(channels.shape[1]))
     return sinr
