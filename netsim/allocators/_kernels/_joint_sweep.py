@@ -1,174 +1,132 @@
 """One pass of local search over who is served by which cluster on one band, in the virtual uplink."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY
-from netsim.allocators._kernels._compile import compiled, subroutine
-from netsim.allocators._kernels._joint_uplink import JointUplink, aim, best_gain, inner, join, load, probe, stack
+from netsim.allocators._kernels._compile import compiled_once, subroutine
+from netsim.allocators._kernels._joint_screen import Screen, glance, highest, outdate, renew
+from netsim.allocators._kernels._joint_uplink import JointUplink, aim, best_gain, empty, join, leave, probe
+from netsim.allocators._kernels._joint_vectors import scale
+from netsim.allocators._kernels._lanes import LANES, spread, store
 from netsim.allocators._kernels._offers import Offers
 
-# The screen's guesses: a newcomer's power as a share of the most it could have, and the share of its first-order harm
-# that will remain.
-_TRIAL_POWER, _HARM = 0.5, 0.5
 _RIVALS = 8  # the most that are tried in a stream's place
-_NEARLY = 0.8  # of the highest promise: good enough to be tried first
+_NEWCOMERS = 16  # and for a free stream
+_NEARLY = 0.95  # of the highest outdated promise: good enough to be tried first
 
-Bid = tuple[float, float, int]  # what F gains, at which power, from which offer
-_NO_BID = 0.0, 0.0, NOBODY
-
-
-class Screen(NamedTuple):
-    """Cheap and hopeful guesses. They only decide whose gain is worked out exactly."""
-
-    promise: np.ndarray  # [offer], on a stream of its own
-    instead: np.ndarray  # [stream, offer], in that stream's place
-    harm: np.ndarray  # [stream], scratch
-    kept: np.ndarray  # [stream], scratch
-    served: np.ndarray  # [user]
-    strength: np.ndarray  # [user, cluster]: the reach if no stream were on
+Bid = tuple[float, float, int, int]  # what F gains, at which power, from which offer, and which probe is of its user
+_NO_BID = 0.0, 0.0, NOBODY, 0
 
 
-@compiled
-def sweep(offers: Offers, uplink: JointUplink, screen: Screen) -> None:
+class Band(NamedTuple):
+    offers: Offers
+    uplink: JointUplink
+    screen: Screen
+    taken: np.ndarray  # [stream]: its offer, or NOBODY
+
+
+@compiled_once
+def sweep(band: Band) -> None:
     """Let each stream be contested once, then start new ones while any gains."""
-    _rebuild(offers, uplink, screen)
-    for offer in range(offers.user.size):
-        screen.promise[offer] = _glance(offers, uplink, screen, offer, True)
-    for stream in range(uplink.offer.size):
-        if uplink.offer[stream] != NOBODY:
-            _contest(offers, uplink, screen, stream)
-    for stream in range(uplink.offer.size):
-        if uplink.offer[stream] == NOBODY:
-            _fill(offers, uplink, screen, stream)
-
-
-@compiled
-def _rebuild(offers: Offers, uplink: JointUplink, screen: Screen) -> None:
-    """Work out the filters afresh: the prices have changed, and rounding errors have built up."""
-    antennas = uplink.channels.shape[2]
-    uplink.inverse[:] = 0
-    for cluster in range(offers.size.size):
-        for i in range(offers.size[cluster] * antennas):
-            uplink.inverse[cluster, i, i] = 1 / uplink.power_price[offers.members[cluster, i // antennas]]
-    screen.served[:], screen.instead[:] = False, 0.0
-    for stream in range(uplink.offer.size):
-        screen.kept[stream], uplink.offer[stream] = uplink.offer[stream], NOBODY
-    for stream in range(uplink.offer.size):
-        offer = screen.kept[stream]
-        if offer != NOBODY:
-            join(offers, uplink, stream, offer, uplink.power[stream])
-            screen.served[offers.user[offer]] = True
-
-
-@compiled
-def _glance(offers: Offers, uplink: JointUplink, screen: Screen, offer: int, as_rival: bool) -> float:
-    """An offer's promise, from its overlap with the present filters. `as_rival`, it also fills in `instead`."""
-    user, own, weight = offers.user[offer], offers.cluster[offer], offers.weight[offer]
-    if screen.served[user] or weight <= 0:
-        return 0.0
-    reach, noise, h = aim(offers, uplink, offer), uplink.noise[user], uplink.vectors[2]
-    if not reach > 0:
-        return 0.0
-    trial = _TRIAL_POWER * weight / noise
-    loading = trial * reach / screen.strength[user, own]
-    cost = noise
-    for stream in range(uplink.offer.size):
-        if uplink.offer[stream] != NOBODY:
-            cluster = offers.cluster[uplink.offer[stream]]
-            leak = inner(h, uplink.filters[stream], stack(offers, uplink, user, cluster, NOBODY, h))
-            overlap = (leak.real**2 + leak.imag**2) * uplink.power[stream] / uplink.mse[stream]
-            harm = (
-                _HARM * offers.weight[uplink.offer[stream]] * overlap / (1 + loading * screen.strength[user, cluster])
-            )
-            uplink.overlap[stream, 0], screen.harm[stream] = overlap, harm
-            cost += harm
-    for stream in range(uplink.offer.size if as_rival else 0):
-        if uplink.offer[stream] != NOBODY:  # taking its user away adds their overlap to the reach
-            freed = (reach + uplink.overlap[stream, 0]) / max(cost - screen.harm[stream], noise)
-            screen.instead[stream, offer] = _filled(weight, freed)
-    return _filled(weight, reach / cost)
+    offers, uplink, screen, taken = band
+    empty(uplink)  # the filters are worked out afresh: the prices have changed, and rounding errors have built up
+    for stream in range(taken.size):
+        if taken[stream] != NOBODY:
+            _start(band, stream, NOBODY)
+    for group in range(len(screen.fresh)):
+        store(screen.groups, (), spread(group))
+        store(screen.fresh, (group,), glance(offers, uplink, screen, group))
+        store(screen.outdated, (group,), spread(0.0))
+    for turn in range(2 * taken.size):
+        stream, is_filling = turn % taken.size, turn >= taken.size
+        if (taken[stream] == NOBODY) == is_filling:
+            bid = _newcomer(band) if is_filling else _contest(band, stream)
+            _, uplink.streams.power[stream], taken[stream], which = bid
+            if taken[stream] != NOBODY:
+                _award(band, stream, which)
+            elif is_filling:
+                break
+    for stream in range(taken.size):
+        if taken[stream] != NOBODY:
+            screen.served[offers.user[taken[stream]]] = False
 
 
 @subroutine
-def _filled(weight: float, reach_over_cost: float) -> float:
-    level = weight * reach_over_cost
-    return weight * (math.log(level) - 1 + 1 / level) if level > 1 else 0.0
-
-
-@compiled
-def _contest(offers: Offers, uplink: JointUplink, screen: Screen, stream: int) -> None:
-    """Free a stream, and give it to whoever gains most: its user on any of its clusters, a rival, or nobody."""
-    user, guess, uplink.offer[stream] = offers.user[uplink.offer[stream]], uplink.power[stream], NOBODY
-    load(offers, uplink, user, -guess)
-    best = _NO_BID
-    probe(offers, uplink, user, guess)
-    for offer in range(offers.user.size):
-        if offers.user[offer] == user:
-            best = _better(best, _bid(offers, uplink, offer, guess))
+def _contest(band: Band, stream: int) -> Bid:
+    """Free a stream, and find who gains most from it: its user on any of its clusters, a rival, or nobody."""
+    offers, uplink, screen, taken = band
+    best, offer, user, guess = _NO_BID, taken[stream], offers.user[taken[stream]], uplink.streams.power[stream]
+    leave(uplink, stream, user)
+    while offer and offers.user[offer - 1] == user:
+        offer -= 1
+    while offer < offers.user.size and offers.user[offer] == user:
+        best = _better(best, _bid(band, offer, 0, aim(uplink.clusters, user, offers.cluster[offer]), guess))
+        offer += 1
     for _ in range(_RIVALS):
-        rival = _highest(screen.instead[stream])
-        if screen.instead[stream, rival] <= best[0]:
+        promise, rival = highest(screen, screen.instead[stream])
+        if promise <= best[0]:
             break
-        screen.instead[stream, rival] = 0.0
+        screen.instead[stream, rival // LANES, rival % LANES] = 0.0
         if not screen.served[offers.user[rival]]:
-            best = _better(best, _tried(offers, uplink, rival))
+            best = _better(best, _tried(band, rival, 1 - best[3]))
     screen.served[user] = False
-    _award(offers, uplink, screen, stream, best)
-
-
-@compiled
-def _fill(offers: Offers, uplink: JointUplink, screen: Screen, stream: int) -> None:
-    """Give a free stream to the most promising offer that gains. Promises mostly fall, so only the top is renewed."""
-    while uplink.offer[stream] == NOBODY:
-        offer = _highest(screen.promise)
-        if not screen.promise[offer] > 0:
-            return
-        screen.promise[offer] = 0.0
-        promise = _glance(offers, uplink, screen, offer, False)
-        if promise < _NEARLY * screen.promise[_highest(screen.promise)]:
-            screen.promise[offer] = promise
-        elif promise > 0:
-            _award(offers, uplink, screen, stream, _tried(offers, uplink, offer))
+    return best
 
 
 @subroutine
-def _award(offers: Offers, uplink: JointUplink, screen: Screen, stream: int, bid: Bid) -> None:
-    gain, power, offer = bid
-    if gain > 0:
-        aim(offers, uplink, offer)
-        for i in range(uplink.aims.shape[1]):
-            uplink.aims[stream, i] = uplink.vectors[0, i]
-        join(offers, uplink, stream, offer, power)
-        screen.served[offers.user[offer]] = True
+def _newcomer(band: Band) -> Bid:
+    """The most promising offer that gains. Promises mostly fall, so only the highest are renewed."""
+    offers, uplink, screen, _ = band
+    outdate(screen)
+    tries = 0
+    while tries < _NEWCOMERS:
+        (promise, offer), (outdated, _) = highest(screen, screen.fresh), highest(screen, screen.outdated)
+        if promise > _NEARLY * outdated:
+            screen.fresh[offer // LANES, offer % LANES], tries = 0.0, tries + 1
+            bid = _tried(band, offer, 0)
+            if bid[0] > 0:
+                return bid
+        elif outdated > 0:
+            renew(offers, uplink, screen)
+        else:
+            break
+    return _NO_BID
 
 
-@compiled
-def _tried(offers: Offers, uplink: JointUplink, offer: int) -> Bid:
-    guess = offers.weight[offer] / uplink.noise[offers.user[offer]] - 1 / aim(offers, uplink, offer)
+@subroutine
+def _award(band: Band, stream: int, which: int) -> None:
+    offers, clusters, offer = band.offers, band.uplink.clusters, band.taken[stream]
+    aim(clusters, offers.user[offer], offers.cluster[offer])
+    scale(band.uplink.streams.aims[stream], 1.0, clusters.vectors[0], clusters.blocks[offers.cluster[offer]])
+    _start(band, stream, which)
+
+
+@subroutine
+def _start(band: Band, stream: int, which: int) -> None:
+    offers, offer = band.offers, band.taken[stream]
+    join(band.uplink, stream, offers.user[offer], offers.cluster[offer], offers.weight[offer], which)
+    band.screen.served[offers.user[offer]] = True
+
+
+@subroutine
+def _tried(band: Band, offer: int, which: int) -> Bid:
+    offers, clusters, user = band.offers, band.uplink.clusters, band.offers.user[offer]
+    reach = aim(clusters, user, offers.cluster[offer])
+    guess = offers.weight[offer] / clusters.noise[user] - 1 / reach
     if not guess > 0:
         return _NO_BID
-    probe(offers, uplink, offers.user[offer], guess)
-    return _bid(offers, uplink, offer, guess)
+    probe(band.uplink, which, user, guess)
+    return _bid(band, offer, which, reach, guess)
 
 
 @subroutine
-def _bid(offers: Offers, uplink: JointUplink, offer: int, guess: float) -> Bid:
-    gain, power = best_gain(offers, uplink, offer, aim(offers, uplink, offer), guess)
-    return (gain, power, offer) if gain > 0 else _NO_BID
+def _bid(band: Band, offer: int, which: int, reach: float, guess: float) -> Bid:
+    gain, power = best_gain(band.uplink, which, band.offers.user[offer], band.offers.weight[offer], reach, guess)
+    return (gain, power, offer, which) if gain > 0 else _NO_BID
 
 
 @subroutine
 def _better(one: Bid, other: Bid) -> Bid:
     return other if other[0] > one[0] else one
-
-
-@subroutine
-def _highest(values: np.ndarray) -> int:
-    best = 0
-    for i in range(values.size):
-        if values[i] > values[best]:
-            best = i
-    return best

@@ -10,7 +10,7 @@ from netsim.allocators._transmission import NO_BS
 
 
 class Offers(NamedTuple):
-    """A user takes at most one offer on a band. Users with the same BSs share a cluster."""
+    """In order of user. A user takes at most one offer on a band. Users with the same BSs share a cluster."""
 
     user: np.ndarray  # [offer]
     cluster: np.ndarray  # [offer]
@@ -32,10 +32,20 @@ def offers_of(problem: Problem, *, jointly: bool) -> Offers:
         clusters = np.take_along_axis(np.where(barred, NO_BS, clusters), barred.argsort(kind="stable"), axis=1)
         sizes += [2**power for power in range((parts - 1).bit_length())]
     nested = np.where(np.arange(parts) < np.array(sizes)[:, None], clusters[:, None], NO_BS).reshape(-1, parts)
-    members, cluster = np.unique(-np.sort(-nested), axis=0, return_inverse=True)
-    user, cluster = np.divmod(np.unique(users.repeat(len(sizes)) * len(members) + cluster.ravel()), len(members))
+    members, cluster = _distinct(-np.sort(-nested))
+    keys = np.sort(users.repeat(len(sizes)) * len(members) + cluster)
+    user, cluster = np.divmod(keys[np.append(True, keys[1:] != keys[:-1])], len(members))
     powers, vectors = np.linalg.eigh(coherence(problem.site, problem.phase_error_deg, members))
     rank = (powers > 1e-9).sum(axis=1)
     mix = (vectors * np.sqrt(abs(powers))[:, None]).mT[:, ::-1][:, : rank.max()].copy()
     weight = problem.weights[user] / problem.weights.max()
     return Offers(user, cluster, weight, members, (members != NO_BS).sum(axis=1), mix, rank)
+
+
+def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique` along the first axis with its inverse, which is ten times slower."""
+    order = np.lexsort(rows.T[::-1])
+    rows, inverse = rows[order], np.empty_like(order)
+    is_new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
+    inverse[order] = is_new.cumsum() - 1
+    return rows[is_new], inverse

@@ -39,11 +39,14 @@ class SharingPrices:
 def power_price_factor(problem: Problem, found: Transmission) -> np.ndarray:
     """[band, bs]. As in water-filling, a stream's power is level / μ minus a constant. Aim each BS at a power of 1."""
     shape, sinr = problem.mimo_channels.shape[:2], np.maximum(found.expected_sinr, 1e-15)[:, None]
-    sent = pooled(problem, found.per_bs(found.power_w, *shape))
-    level = pooled(problem, found.per_bs(found.power_w * (1 + 1 / sinr), *shape))
+    power = found.power_w
+    sent = pooled(problem, found.per_bs(power, *shape))
+    level = pooled(problem, found.per_bs(power * (1 + 1 / sinr), *shape))
     return np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT) ** _DAMPING
 
 
 def pooled(problem: Problem, values: np.ndarray) -> np.ndarray:
     """[band, bs], averaged over bands that share a budget."""
-    return values.mean(axis=0, keepdims=True).repeat(len(values), axis=0) if problem.joint_power else values
+    if len(values) == 1 or not problem.joint_power:
+        return values
+    return values.mean(axis=0, keepdims=True).repeat(len(values), axis=0)

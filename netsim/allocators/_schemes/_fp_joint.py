@@ -1,7 +1,6 @@
 """netsim's own maximiser of the weighted sum rate when several BSs send to a user together."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from netsim.allocators._decision import transmission
 from netsim.allocators._interface import Allocation
@@ -26,29 +25,35 @@ class FpJoint(Iterative):
         self._alone = FpPlus()
 
     def allocate(self, problem: Problem) -> Allocation:
-        value = partial(objective, problem)
-        best = expecting(problem, transmission(problem, self._alone.allocate(problem)))
-        history = [value(best)]
-        if _may_cooperate(problem):
-            steps = (_swapping if problem.mimo_channels.shape[3] == 1 else _water_filling)(problem, best)
-            while not self.finished(history):
-                best = max(best, next(steps), key=value)
-                history.append(value(best))
+        alone = expecting(problem, transmission(problem, self._alone.allocate(problem)))
+        best, history = alone, [objective(problem, alone)]
+        if _may_cooperate(problem) and self.iterations:
+            best = _better(problem, alone, self._search(problem, alone, history))
+            history[-1] = objective(problem, best)
         return Allocation(streams=streams_of(best, problem.clusters), objective_history=history)
+
+    def _search(self, problem: Problem, alone: Transmission, history: list[float]) -> Transmission:
+        """The best that it finds, which may be worse than `alone`. Each iteration adds to `history`."""
+        one_antenna, best = problem.mimo_channels.shape[3] == 1, alone.only(alone.user < 0)
+        steps = (_swapping if one_antenna else _water_filling)(problem, alone)
+        while not self.finished(history):
+            best = _better(problem, best, _fitted(problem, next(steps)))
+            history.append(max(history[-1], objective(problem, best)))
+        if one_antenna:
+            best = _better(problem, best, _fitted(problem, update_beams(problem, best)))  # Γ, Y and V
+        return best
 
 
 def _swapping(problem: Problem, start: Transmission) -> Iterator[Transmission]:
     search = JointSearch(problem, start)
     while True:
-        found = _fitted(problem, within_power(problem, search.step()))
-        refined = _fitted(problem, update_beams(problem, found))  # Γ, Y and V
-        yield max(found, refined, key=partial(objective, problem))
+        yield within_power(problem, search.step())
 
 
 def _water_filling(problem: Problem, start: Transmission) -> Iterator[Transmission]:
     search = WaterFilling(problem, start, jointly=True)
     while True:
-        yield _fitted(problem, search.step())
+        yield search.step()
 
 
 def _may_cooperate(problem: Problem) -> bool:
@@ -58,4 +63,10 @@ def _may_cooperate(problem: Problem) -> bool:
 
 
 def _fitted(problem: Problem, sent: Transmission) -> Transmission:
-    return max(within_sharing(problem, sent), throttled(problem, sent), key=partial(objective, problem))
+    if problem.sharing_mbps is None:
+        return sent
+    return _better(problem, within_sharing(problem, sent), throttled(problem, sent))
+
+
+def _better(problem: Problem, one: Transmission, other: Transmission) -> Transmission:
+    return other if objective(problem, other) > objective(problem, one) else one
