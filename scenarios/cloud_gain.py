@@ -14,18 +14,13 @@ CSI = {  # its keys, and the latencies tried
     "fresh": (BRIEF | {"csi.period_slots": 1, "csi.feedback_ms": 0}, [0]),
 }
 base = DENSE_URBAN.with_values(ONE_SUBBAND | {"drops": 3, "slots": 240, "warmup_slots": 120})
-in_cloud = {
-    "allocators": ["fp-hungarian", "fp-plus", {"name": "fp-joint", "iterations": 2}, "greedy-rzf"],
-    "cooperation.cluster_size": 3,
-}
-at_bs = {"allocators": [{"name": "greedy-rzf", "label": LOCAL, "runs_at": "bs"}]}
+in_cloud = ["fp-hungarian", "fp-plus", {"name": "fp-joint", "iterations": 2}, "greedy-rzf"]
+at_bs = {"name": "greedy-rzf", "label": LOCAL, "runs_at": "bs"}
+rivals = {"allocators": [*in_cloud, at_bs], "cooperation.cluster_size": 3}
 parts = []
 for number, (name, (csi, latencies)) in enumerate(CSI.items()):
-    cloud = study.run(f"cloud{number}", base, csi | in_cloud | {"sweep.backhaul.latency_ms": latencies}).per_drop()
-    # The backhaul does not touch a local scheduler, so one run serves every latency.
-    local = study.run(f"local{number}", base, csi | at_bs).per_drop()
-    local = local.merge(cloud[[LATENCY]].drop_duplicates(), how="cross")
-    parts.append(pd.concat([cloud, local]).assign(csi=name))
+    results = study.run(f"cloud{number}", base, csi | rivals | {"sweep.backhaul.latency_ms": latencies})
+    parts.append(results.per_drop().assign(csi=name))
 drops, by = pd.concat(parts), ["csi", LATENCY]
 summary = analysis.summarize(drops, by=by)
 METRICS = ["spectral_efficiency", "p5_spectral_efficiency"]

@@ -13,12 +13,9 @@ base = netsim.Scenario(
 latencies, predict = {"sweep.backhaul.latency_ms": [0, 1, 2, 3, 5, 8]}, {"csi.prediction": "wiener"}
 predicted, local = {"name": "fp-plus", "label": "fp-plus, predicted"}, "fp-plus at each BS"
 plain = study.run("plain", base, latencies | {"allocators": ["fp-hungarian", "fp-plus"]}).per_drop()
-cured = study.run("predicted", base, latencies | predict | {"allocators": [predicted]}).per_drop()
-alone = study.run("local", base, predict | {"allocators": [{"name": "fp-plus", "label": local, "runs_at": "bs"}]})
-# The backhaul does not touch a local scheduler, so one run serves every latency.
-level = alone.per_drop().merge(plain[["backhaul_latency_ms"]].drop_duplicates(), how="cross")
-drops = pd.concat([plain, cured, level])
-summary = analysis.summarize(drops)
+at_bs = {"name": "fp-plus", "label": local, "runs_at": "bs"}
+cured = study.run("predicted", base, latencies | predict | {"allocators": [predicted, at_bs]}).per_drop()
+summary = analysis.summarize(pd.concat([plain, cured]))
 study.save_table(summary, ["geomean_rate_mbps", "p10_rate_mbps"])
 
 speeds = summary.groupby("channel_speed_kmh")
