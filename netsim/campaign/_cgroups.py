@@ -37,10 +37,10 @@ def _groups() -> Iterator[Path]:
 
 
 def _mounts(file_system: str) -> Iterator[tuple[Path, Path]]:
-    """For each mount, the group at its top and its folder."""
+    """For each mount that can limit memory, the group at its top and its folder."""
     for line in _text(PROCESS / "mountinfo").splitlines():
         mount, _, source = line.partition(" - ")
-        if source.startswith(f"{file_system} "):
+        if source.startswith(f"{file_system} ") and (file_system == "cgroup2" or "memory" in re.split("[ ,]", source)):
             root, folder = (
                 re.sub(r"\\([0-7]{3})", lambda m: chr(int(m[1], 8)), text) for text in mount.split(" ")[3:5]
             )

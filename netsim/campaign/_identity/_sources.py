@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,10 +21,11 @@ _NOT_SIMULATING = ("netsim.analysis", "netsim.cli", "netsim.__main__")
 def netsim_digests() -> tuple[dict[str, str], dict[str, str]]:
     """By module: all of netsim that may shape any drop, and the rest of `allocators`, which only some schemes run."""
     simulator, schemes, used = {}, {}, set()
-    for name, path in _netsim_files():
+    for name, path in _netsim_files(_NETSIM, "netsim"):
         if _within(name, *_NOT_SIMULATING):
             continue
-        source, is_package = path.read_bytes(), path.stem == "__init__"
+        with open(path, "rb", buffering=0) as file:
+            source, is_package = file.read(), os.path.basename(path) == "__init__.py"
         if _within(name, _ALLOCATORS) and not is_package:
             schemes[name] = checksum(source)
             continue
@@ -66,12 +68,16 @@ def checksum(source: bytes) -> str:
     return hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
-def _netsim_files() -> Iterator[tuple[str, Path]]:
+def _netsim_files(folder: str | Path, package: str) -> Iterator[tuple[str, str]]:
     """By module. A name that Python cannot import, such as that of an editor's backup, is no module."""
-    for path in sorted(_NETSIM.rglob("*.py")):
-        parts = path.relative_to(_NETSIM.parent).with_suffix("").parts
-        if all(map(str.isidentifier, parts)):
-            yield ".".join(parts).removesuffix(".__init__"), path
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        name = entry.name.removesuffix(".py")
+        if not name.isidentifier() or name == "__pycache__":
+            continue
+        if entry.is_dir(follow_symlinks=False):
+            yield from _netsim_files(entry.path, f"{package}.{name}")
+        elif name != entry.name:
+            yield f"{package}.{name}".removesuffix(".__init__"), entry.path
 
 
 def _within(module: str, *packages: str) -> bool:
@@ -98,7 +104,7 @@ def _imports(source: bytes, package: str) -> list[str]:
     except (SyntaxError, ValueError):  # a compiled extension
         return []
     names = []
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -106,3 +112,11 @@ def _imports(source: bytes, package: str) -> list[str]:
                 module = resolve_name("." * node.level + (node.module or ""), package)
                 names += [module, *(f"{module}.{alias.name}" for alias in node.names)]
     return names
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Unlike `ast.walk`, it keeps out of expressions, which are most of a tree and import nothing."""
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for statement in getattr(node, block, ()):
+            yield statement
+            yield from _statements(statement)
