@@ -1,5 +1,6 @@
 """The inside of a worker process. It imports little, so that the worker is tied to its parent from the start."""
 
+import gc
 import os
 import signal
 import threading
@@ -14,8 +15,15 @@ def start_worker(pipe: Any) -> None:
     _parent = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process; the parent decides what follows
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    import netsim.allocators._kernels._sinr  # while the parent compiles
-    import netsim.campaign._task  # noqa: F401
+    gc.disable()  # libraries never become garbage, so they are not searched for it, now or later
+    try:
+        import scipy.linalg  # noqa: F401 - while the parent compiles
+
+        import netsim.allocators._kernels._sinr
+        import netsim.campaign._task  # noqa: F401
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def report_to_parent(slots_done: int) -> None:

@@ -8,6 +8,7 @@ from campaign_kit import python, run
 
 from netsim import InputError
 from netsim.campaign._identity._fingerprint import code_changes, code_of, recorded
+from netsim.campaign._identity._sources import _imports
 
 CELL = """
 import dataclasses, functools
@@ -150,3 +151,28 @@ def test_a_module_edited_after_its_import_must_be_reloaded(package):
         code_of(mine)
     importlib.reload(sys.modules["my_scheme._deep"])
     assert code_changes(before, code_of(mine))
+
+
+NESTED = b"""
+class A:
+    async def f(self):
+        async with x:
+            import a
+        while x:
+            import b
+        else:
+            import c
+try:
+    import d
+except E:
+    import e
+finally:
+    from . import f
+match x:
+    case 1:
+        import g
+"""
+
+
+def test_an_import_counts_in_any_block():
+    assert sorted(_imports(NESTED, "p")) == [*"abcdeg", "p", "p.f"]

@@ -18,7 +18,8 @@ class Jittery:
         beams = netsim.get_allocator("zero-forcing").allocate(problem).beams
         return netsim.Allocation(beams=beams * SHARE * problem.rng.random())
 
-values = {"allocators": [Jittery, "fp-hungarian"], "sweep.backhaul.loss": [0, 0.2], "network.sites": 7}
+local = {"name": Jittery, "label": "local", "runs_at": "bs"}  # its second point is copied from its first
+values = {"allocators": [Jittery, "fp-hungarian", local], "sweep.backhaul.loss": [0, 0.2], "network.sites": 7}
 campaign_kit.run(sys.argv[1], values | {"log.tables": ["user_slots", "messages", "streams"]}, jobs=int(sys.argv[1]))
 """
 
@@ -29,6 +30,7 @@ def test_two_jobs_from_a_script_with_no_main_guard_equal_one_job(tmp_path):
         ended = python("study.py", jobs, cwd=tmp_path, env={"PYTHONHASHSEED": jobs})
         assert (ended.returncode, ended.stderr) == (0, "")
     assert_same_tables(netsim.load(tmp_path / "2"), netsim.load(tmp_path / "1"))
+    assert len(netsim.load(tmp_path / "2").per_drop()) == 2 * 3 * 2
 
 
 def test_workers_take_a_notebook_s_class_use_one_thread_and_end_with_the_run(tmp_path):

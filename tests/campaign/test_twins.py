@@ -126,9 +126,9 @@ def test_a_table_of_several_row_groups_is_copied_whole(tmp_path, monkeypatch):
     assert pq.read_metadata(tmp_path / "user_slots/point0002-allocator001-drop000000.parquet").num_row_groups > 1
 
 
-def test_workers_give_the_same_and_the_count_takes_in_the_copies(tmp_path, monkeypatch, capsys):
+def test_a_run_with_no_folder_given_copies_too_and_counts_the_copies(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert_each_as_if_alone(run(None, BOTH, jobs=2, progress=True), BOTH)
+    assert_each_as_if_alone(run(None, BOTH, progress=True), BOTH)
     said = capsys.readouterr().err
     assert all(part in said for part in ("12 drops to run", "4 will be copied", "100%", "12/12 drops"))
     (folder,) = tmp_path.glob("runs/*")

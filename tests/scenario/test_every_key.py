@@ -1,5 +1,7 @@
 """No setting is silently ignored."""
 
+from functools import cache
+
 import pytest
 from drops import drop
 
@@ -106,8 +108,13 @@ def test_every_key_is_listed():
     assert {key for key, _ in fields(Scenario)} == CHANGES.keys() | ELSEWHERE
 
 
+@cache
+def rates(*settings):
+    """Many keys share a context, which is then run once."""
+    return drop({"slots": 12} | dict(settings), None).users.mean_rate_mbps.tolist()
+
+
 @pytest.mark.parametrize("key", CHANGES)
 def test_each_key_changes_the_rates(key):
     value, context = CHANGES[key]
-    before, after = (drop({"slots": 12} | context | each, None).users.mean_rate_mbps for each in ({}, {key: value}))
-    assert before.tolist() != after.tolist()
+    assert rates(*context.items()) != rates(*context.items(), (key, value))

@@ -174,7 +174,8 @@ def test_no_changed_byte_of_a_marker_goes_unnoticed(folder):
     path = drop.file(folder, "users")
     whole = path.read_bytes()
     for index in range(len(whole)):
-        path.write_bytes(whole[:index] + bytes([whole[index] ^ 2]) + whole[index + 1 :])
+        with open(path, "r+b") as file:  # in place: ext4 sends a file that was truncated to the disk at once
+            file.write(whole[:index] + bytes([whole[index] ^ 2]) + whole[index + 1 :])
         assert damaged_files(folder, drop) == [path]
 
 
