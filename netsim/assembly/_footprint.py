@@ -46,7 +46,7 @@ def network_bytes(scenario: Scenario, inputs: Inputs) -> float:
     size, csi, backhaul, has_cloud = inputs.size, scenario.csi, scenario.backhaul, uses_cloud(scenario)
     outline = outline_of(scenario, inputs, at_cloud=has_cloud)
     # In whole channels: the soundings on their way, and those that an estimate passes through.
-    copies = (outline.oldest_report_slots - min(outline.lead_slots, outline.slots)) // outline.period_slots
+    copies: float = (outline.oldest_report_slots - min(outline.lead_slots, outline.slots)) // outline.period_slots
     is_noisy = csi.estimation_snr_db is not None or csi.pilot_power_dbm is not None
     copies += (is_noisy or csi.period_slots > 1) + bool(csi.strongest_cells) + 2 * bool(csi.quantization_bits)
     if has_cloud:
@@ -54,6 +54,8 @@ def network_bytes(scenario: Scenario, inputs: Inputs) -> float:
         if backhaul.loss or backhaul.capacity_mbps:
             # Each BS's newest report may be from a different sounding. One of adjacent users keeps all of it alive.
             copies += min(size.cells, 8) if scenario.network.association == "nearest" or inputs.trace else 1
+    if csi.period_slots > 1 and not has_cloud:
+        copies += 2 / size.cells  # between reports each BS keeps its own links, and their eigenmodes
     decisions = outline.oldest_report_slots * size.users * (16 * size.bands * (size.antennas + 1) + 40)
     return 16 * size.coefficients * copies + 2000 * size.users + decisions
 

@@ -36,7 +36,7 @@ class Coverage:
         be served alone may also share the power so that none is; such a wasted decision counts as a failure too.
         """
         most_w = self._most_w[self._serving]
-        links = channels[:, self._serving, self._users]
+        links = channels[:, self._serving, self._users] if channels.shape[1] > 1 else channels[:, 0]
         unwanted_w = noise_w + most_w * error_variance[self._serving, self._users]
         # The strongest eigenmode has at least the mean of all, which settles it for most users.
         numbers = links.reshape(*links.shape[:2], -1).view(float)

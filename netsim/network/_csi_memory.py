@@ -16,12 +16,17 @@ class CsiMemory:
         self.newest: dict[int, Report] = {}  # by BS
         self._rows: dict[int, slice | np.ndarray] = {}  # of each one's users
         self._unheard = gain.shape[1]  # users
+        self._whitening: np.ndarray | None = None
+        self._keeps = outline.period_slots > 1
+        self._kept: tuple[np.ndarray, np.ndarray] | None = None  # the last view, until there is another report
 
     def users_of(self, bs: int) -> slice | np.ndarray:
         """Picks them from an array of all users."""
         return self._rows[bs]
 
-    def take(self, bs: int, report: Report) -> None:
+    def take(self, bs: int, report: Report, whitening: np.ndarray | None = None) -> None:
+        """From now on `whitening` [band, user, rx, rx] acts on the channels and their error, after prediction."""
+        self._whitening, self._kept = whitening, None
         if bs not in self.newest:
             self.newest[bs], self._rows[bs] = report, rows_of(report.users)
             self._unheard -= report.users.size
@@ -42,20 +47,26 @@ class CsiMemory:
                 as_reported.append((report, rows))
             else:
                 channels[:, :, rows], variance[:, rows] = predicted
-        if whole := self._whole(slot, [report for report, _ in as_reported]):
-            return *whole, age_slots
+        is_as_reported = len(as_reported) == len(self.newest)
+        if is_as_reported and (ready := self._kept or self._whole(slot)):
+            return *ready, age_slots
         for report, rows in as_reported:
             channels[:, :, rows], variance[:, rows] = report.channels, report.error_variance
         if self._unheard:
             channels[:, :, age_slots < 0] = 0
+        if (whitening := self._whitening) is not None:
+            channels = whitening[:, None] @ channels
+            variance *= np.vecdot(whitening, whitening).real.mean(axis=(0, 2))
+        self._kept = (channels, variance) if self._keeps and is_as_reported else None
         return read_only(channels), read_only(variance), age_slots
 
-    def _whole(self, slot: int, reports: list[Report]) -> tuple[np.ndarray, np.ndarray] | None:
-        """The arrays of which these are all the pieces, so that there is nothing to copy.
+    def _whole(self, slot: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """The arrays of which the reports are all the pieces, so that there is nothing to copy.
 
         Never those of the slot on the air, which may be its true channel: some libraries write to read-only arrays.
         """
-        if self._unheard or len(reports) < len(self.newest) or not isinstance(first := reports[0], CsiReport):
+        reports = self.newest.values()
+        if self._unheard or not isinstance(first := next(iter(reports)), CsiReport):
             return None
         is_past = first.slot < slot - self._lead_slots
         return first.whole if is_past and all(report.slot == first.slot for report in reports) else None

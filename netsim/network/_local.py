@@ -15,17 +15,16 @@ class LocalScheduler:
     def __init__(self, bs: int, users: np.ndarray, noise_w: float, scheduler: Scheduler) -> None:
         self._bs, self._users, self._thermal_w, self._scheduler = bs, users, noise_w, scheduler
         self._renumbered = read_only(np.arange(users.size))
-        self._whitening: np.ndarray | None = None  # [band, user, rx, rx]: leaves `_noise_w` at each antenna
 
     def take_csi(self, slot: int, channels: np.ndarray, variance: np.ndarray, interference_w: np.ndarray) -> None:
         """Of the links of this BS alone."""
-        self._scheduler.csi.take(self._bs, Report(slot, self._renumbered, channels, variance))
-        rx = interference_w.shape[2]
+        rx, whitening = interference_w.shape[2], None
         self._noise_w = read_only(self._thermal_w + interference_w.trace(0, 2, 3).real / rx)
         if rx > 1:
             values_w, vectors = np.linalg.eigh(interference_w)
             scale = np.sqrt(self._noise_w[..., None] / (self._thermal_w + np.maximum(values_w, 0)))
-            self._whitening = (vectors * scale[:, :, None]) @ vectors.conj().mT
+            whitening = (vectors * scale[:, :, None]) @ vectors.conj().mT  # leaves `_noise_w` at each antenna
+        self._scheduler.csi.take(self._bs, Report(slot, self._renumbered, channels, variance), whitening)
 
     def take_rates(self, slot: int, rate_mbps: np.ndarray, source: str) -> None:
         self._scheduler.observe(slot, self._renumbered, rate_mbps, source)
@@ -35,7 +34,7 @@ class LocalScheduler:
         if not (report := scheduler.csi.newest.get(self._bs)):
             return None
         failures = loop.failures if loop else np.zeros(users.size)
-        problem = scheduler.pose(slot, self._noise_w, state, failures, self._whitening)
+        problem = scheduler.pose(slot, self._noise_w, state, failures)
         plan, effort = scheduler.accept(problem, scheduler.allocate(problem))
         share = plan._replace(user=users[plan.user], bs=plan.bs + self._bs)
         return Decision(self._bs, slot, Plan(share, self._bs + 1, 1, effort), users, problem.weights, report.slot)

@@ -50,20 +50,9 @@ class Scheduler:
         self._joint: Cooperation | None = None
         self._series: Series | None = None
 
-    def pose(
-        self,
-        slot: int,
-        noise_w: np.ndarray,
-        state: UserState,
-        failures: np.ndarray,
-        whitening: np.ndarray | None = None,
-    ) -> Problem:
-        """The answer is timed from here. `whitening` [band, user, rx, rx] acts on the channels and their error."""
+    def pose(self, slot: int, noise_w: np.ndarray, state: UserState, failures: np.ndarray) -> Problem:
+        """The answer is timed from here."""
         channels, error_variance, age_slots = self.csi.view(slot)
-        if whitening is not None:
-            channels = read_only(whitening[:, None] @ channels)
-            gain = np.vecdot(whitening, whitening).real.sum(axis=(0, 2)) / (len(whitening) * whitening.shape[2])
-            error_variance = read_only(error_variance * gain)
         wanted = (age_slots >= 0) & (state.backlog_bits > 0)
         if self._heard_from < len(self.csi.newest):
             self._joint = self.scope.cooperation and self.scope.cooperation.among(self.csi.newest)
@@ -83,7 +72,7 @@ class Scheduler:
             problem = self._series.next(channels, changing)
         else:
             problem = Problem(mimo_channels=channels, **changing, **self._lasting())
-            self._series = Series(problem)
+            self._series = Series(problem, csi_repeats=self.outline.period_slots > 1)
         self._posed_s = perf_counter()
         return problem
 

@@ -157,13 +157,13 @@ def plain_greedy_rzf(channels, weights, most):
     return beams
 
 
-@pytest.mark.parametrize(("streams", "snr"), [(2, 100), (12, 100), (12, 1)])
-def test_greedy_rzf_equals_a_plain_loop_with_channel_error_as_noise(streams, snr):
+@pytest.mark.parametrize(("streams", "snr", "users"), [(2, 100, 8), (12, 100, 8), (12, 1, 8), (12, 1e4, 19)])
+def test_greedy_rzf_equals_a_plain_loop_with_channel_error_as_noise(streams, snr, users):
     rng = np.random.default_rng(0)
-    channels, weights = np.sqrt(snr) * rayleigh(rng, 3, 1, 8, 6), rng.uniform(0.5, 2, 8)
-    fields = {"serving": [0] * 8, "noise_w": 1, "power_w": 4, "error_variance": 0.75}
+    channels, weights = np.sqrt(snr) * rayleigh(rng, 3, 1, users, 6), rng.uniform(0.5, 2, users)
+    fields = {"serving": [0] * users, "noise_w": 1, "power_w": 4, "error_variance": 0.75}
     found = get_allocator("greedy-rzf", streams=streams).allocate(Problem(channels=channels, weights=weights, **fields))
-    beams = np.zeros((3, 8, 6), complex)
+    beams = np.zeros((3, users, 6), complex)
     beams[found.streams.band, found.streams.user] = found.streams.beams[:, 0]
     expected = 2 * np.array([plain_greedy_rzf(each[0], weights, min(streams, 6)) for each in channels])
     assert abs(np.vecdot(beams, expected)) == pytest.approx(np.vecdot(expected, expected).real)

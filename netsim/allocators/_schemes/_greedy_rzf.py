@@ -7,6 +7,7 @@ from netsim.allocators._kernels._greedy import add_greedily
 from netsim.allocators._modes import eigenmodes, senders
 from netsim.allocators._options import integer
 from netsim.allocators._problem import Problem
+from netsim.allocators._series import per_report
 from netsim.allocators._streams import Streams
 
 _HIGHEST_SNR = 1e12  # keeps G + nI well conditioned
@@ -25,8 +26,8 @@ class GreedyRzf:
         self.streams = integer("streams", streams, minimum=1)
 
     def allocate(self, problem: Problem) -> Allocation:
-        channels, weights, user = _candidates(problem)
-        order, inverse = add_greedily(channels, weights, min(self.streams, *channels.shape[1:]))
+        channels, user = per_report(problem, _candidates, (problem.weights > 0).tobytes())
+        order, inverse = add_greedily(channels, problem.weights[user], min(self.streams, *channels.shape[1:]))
         batch, layer = (order >= 0).nonzero()
         beams = (inverse @ channels[np.arange(len(order))[:, None], order])[batch, layer]
         band, bs = np.divmod(batch, problem.power_w.size)
@@ -34,18 +35,18 @@ class GreedyRzf:
         return Allocation(streams=Streams(band=band, user=user[bs, order[batch, layer]], beams=beams[:, None]))
 
 
-def _candidates(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cell's eigenmodes, padded with zeros: their channels, their weights, and their users [bs, mode].
+def _candidates(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's eigenmodes, padded with zeros: their channels and their users [bs, mode].
 
     Channels are [band and bs, mode, antenna], for a power of 1, and 1 of noise and other cells' interference.
     """
     bands, cells, users, _, antennas = problem.mimo_channels.shape
     own = senders(problem, jointly=False)
-    channels = eigenmodes(problem, own) @ problem.mimo_channels[:, problem.serving, np.arange(users)]
+    links = problem.mimo_channels[:, problem.serving, np.arange(users)] if cells > 1 else problem.mimo_channels[:, 0]
     waiting = own.T & (problem.weights > 0)
     user = np.argsort(~waiting, axis=1, kind="stable")[:, : waiting.sum(axis=1).max()]
-    seated = np.take_along_axis(waiting, user, axis=1)
-    channels = channels[:, user] * (seated * np.sqrt(problem.power_w)[:, None])[..., None, None]
-    channels /= np.sqrt(1 + np.vecdot(channels, channels).real / _HIGHEST_SNR)[..., None]
-    user = user.repeat(problem.max_layers, axis=1)
-    return channels.reshape(bands * cells, user.shape[1], antennas), np.tile(problem.weights[user], (bands, 1)), user
+    channels = (eigenmodes(problem, own) @ links).take(user, axis=1)
+    power_w = (np.take_along_axis(waiting, user, axis=1) * problem.power_w[:, None])[..., None]
+    channels *= np.sqrt(power_w / (1 + power_w * np.vecdot(channels, channels).real / _HIGHEST_SNR))[..., None]
+    channels = channels.reshape(bands * cells, user.shape[1] * problem.max_layers, antennas)
+    return channels, user.repeat(problem.max_layers, axis=1)
