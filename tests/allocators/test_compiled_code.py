@@ -128,7 +128,7 @@ def test_scratch_memory_goes_with_its_allocator_and_stays_out_of_copies():
     del allocator
     left = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert left < 64 * 64 * 16 * 8 < kept  # one leakage matrix
+    assert left < 64 * 64 * 16 < kept  # one leakage matrix
 
 
 def test_a_subclass_keeps_its_own_state_through_use_and_copying():

@@ -7,7 +7,6 @@ from reference_problems import achieved, network, rayleigh
 
 from netsim import Problem, get_allocator
 from netsim.allocators._kernels._cells import arrange
-from netsim.allocators._kernels._lanes import LANES
 from netsim.allocators._kernels._user_search import UserSearch
 
 
@@ -65,19 +64,20 @@ def test_the_error_of_an_idle_bs_scares_nobody_off():
 
 
 def test_the_rank_one_updates_track_the_mmse_receivers_of_the_virtual_uplink():
-    cells = arrange(network(0, (8,) * 10, nearest_m=200))
+    problem = network(0, (8,) * 10, nearest_m=200)
+    cells = arrange(problem)
     search = UserSearch(cells)
     uplink = search._uplink
     for _ in range(3):
         price = uplink.power_price.ravel().copy()
         search.step()
-    group, stream, lane = np.nonzero(uplink.seats[0] >= 0)
-    users, power = cells.users[group, uplink.seats[0, group, stream, lane], lane], uplink.power[0, group, stream, lane]
-    channels = cells.channels[0, ..., :LANES] + 1j * cells.channels[0, ..., LANES:]
+    bs, stream = np.nonzero(uplink.seats[0] >= 0)
+    users, power = cells.users[bs, uplink.seats[0, bs, stream]], uplink.power[0, bs, stream]
+    channels = problem.channels[0] * np.sqrt(problem.power_w[:, None] / problem.noise_w[0])[..., None]
     expected = []
-    for k, (g, i) in enumerate(zip(group, lane, strict=True)):
-        h = channels[g, users, :, i]
-        covariance = price[g * LANES + i] * np.eye(3) + (h.T * power) @ h.conj()
+    for k, home in enumerate(bs):
+        h = channels[home, users]
+        covariance = price[home] * np.eye(3) + (h.T * power) @ h.conj()
         expected.append(1 - power[k] * (h[k].conj() @ np.linalg.solve(covariance, h[k])).real)
     assert len(expected) > 15
-    np.testing.assert_allclose(uplink.mse[0, group, stream, lane], expected, rtol=1e-6)
+    np.testing.assert_allclose(uplink.mse[0, bs, stream], expected, rtol=1e-6)

@@ -88,7 +88,7 @@ def test_greedy_choice_gives_each_beam_in_turn_its_best_free_user():
         cells, streams, tables = before_assignment(network(seed, (9, 4, 6), antennas=4), seed)
         expected = 0
         for bs, (users, holders, table) in enumerate(tables):
-            for seat in streams.seats[0, 0, :, bs]:
+            for seat in streams.seats[0, bs, : streams.used[0, bs]]:
                 rates = table[:, holders.tolist().index(users[seat])]
                 expected += rates.max()
                 table[rates.argmax()] = -1

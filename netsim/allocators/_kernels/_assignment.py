@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from netsim.allocators._kernels._audience import listen
 from netsim.allocators._kernels._cells import NOBODY, Cells
 from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import (
@@ -20,30 +21,28 @@ from netsim.allocators._kernels._lanes import (
     empty_lanes,
     lane_sum,
     maximum,
-    only_lane,
     reals,
     spread,
     store,
 )
 from netsim.allocators._kernels._matching import Matching, empty_matching, match_greedily, match_optimally
+from netsim.allocators._kernels._panels import blocks_of, combine
+from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._kernels._scratch import Scratch
-from netsim.allocators._kernels._streams import CellStreams, listen, measure_stream
+from netsim.allocators._kernels._streams import CellStreams, rows_of, serve
 
 
+@by_reference
 class _Market(NamedTuple):
-    """The tables of one group of BSs on one band. Rows are the beams in use; columns start with their users."""
+    """The tables of one BS on one band. Their rows are its beams, and the columns start with those beams' users."""
 
-    signal: np.ndarray  # [seat, stream, lanes]; zeroed once the pair is in the table
-    unwanted: np.ndarray  # [seat, stream, lanes]; other cells are added once the seat is `heard_all`
-    heard_all: np.ndarray  # [seat, lane]
-    bar: np.ndarray  # [stream, lanes], the lowest price that each beam has had
-    table: np.ndarray  # [lane, row, column]
-    rows: np.ndarray  # [lane], how many
-    columns: np.ndarray  # [lane], how many
-    stream_of: np.ndarray  # [lane, row]
-    seat_of: np.ndarray  # [lane, column]
-    column_of: np.ndarray  # [lane, seat], or NOBODY
-    contested: np.ndarray  # [lane], whether a new pair beats its beam's price
+    heard: np.ndarray  # [stream, block of seats, complex lanes]
+    signal: np.ndarray  # [stream, block, lanes]; zeroed once the pair is in the table
+    inside: np.ndarray  # [stream, block, lanes], the interference from the BS's other beams
+    bar: np.ndarray  # [stream], the lowest price that each beam has had
+    table: np.ndarray  # [stream, column]
+    seat_of: np.ndarray  # [column]
+    column_of: np.ndarray  # [seat], or NOBODY
     matching: Matching
 
 
@@ -57,110 +56,107 @@ def assign_greedily(cells: Cells, streams: CellStreams, scratch: Scratch) -> Non
     _assign(cells, streams, scratch.get(_market, cells.users.shape[1], streams.seats.shape[2]), True)
 
 
-def _market(seats: int, count: int) -> _Market:
+def _market(seats: int, room: int) -> _Market:
     return _Market(
-        signal=empty_lanes(seats, count, LANES),
-        unwanted=empty_lanes(seats, count, LANES),
-        heard_all=np.empty((seats, LANES), bool),
-        bar=empty_lanes(count, LANES),
-        table=np.empty((LANES, count, seats)),
-        rows=np.empty(LANES, np.int64),
-        columns=np.empty(LANES, np.int64),
-        stream_of=np.empty((LANES, count), np.int64),
-        seat_of=np.empty((LANES, seats), np.int64),
-        column_of=np.empty((LANES, seats), np.int64),
-        contested=np.empty(LANES, bool),
-        matching=empty_matching(count, seats),
+        heard=empty_lanes(room + 1, seats // LANES, 2 * LANES),
+        signal=empty_lanes(room, seats // LANES, LANES),
+        inside=empty_lanes(room, seats // LANES, LANES),
+        bar=np.empty(room),
+        table=np.empty((room, seats)),
+        seat_of=np.empty(seats, np.int64),
+        column_of=np.empty(seats, np.int64),
+        matching=empty_matching(room, seats),
     )
 
 
 @compiled_once
 def _assign(cells: Cells, streams: CellStreams, market: _Market, greedy: bool) -> None:
-    bands, groups, _, _ = streams.seats.shape
+    bands, count, _ = streams.seats.shape
     chosen, price = market.matching.chosen, market.matching.price
     for band in range(bands):
-        for group in range(groups):
-            _open(cells, streams, band, group, market)
-            price_fell = True
+        for bs in range(count):
+            rows = columns = _open(cells, streams, band, bs, market)
+            price_fell = rows > 0
             while price_fell:
+                columns, contested = _admit(cells, streams, band, bs, market, columns)
+                if not contested:
+                    break
+                if greedy:
+                    match_greedily(market.table, rows, columns, market.matching)
+                else:
+                    match_optimally(market.table, rows, columns, market.matching)
                 price_fell = False
-                _admit(cells, streams, band, group, market)
-                for lane in range(LANES):
-                    if not market.contested[lane]:
-                        continue
-                    market.contested[lane] = False
-                    if greedy:
-                        match_greedily(market.table[lane], market.rows[lane], market.columns[lane], market.matching)
-                    else:
-                        match_optimally(market.table[lane], market.rows[lane], market.columns[lane], market.matching)
-                    for row in range(market.rows[lane]):
-                        stream, seat = market.stream_of[lane, row], market.seat_of[lane, chosen[row]]
-                        if seat != streams.seats[band, group, stream, lane]:
-                            streams.seats[band, group, stream, lane] = seat
-                            measure_stream(cells, streams, band, group, stream, lane)
-                        if price[row] < market.bar[stream, lane]:
-                            market.bar[stream, lane], price_fell = max(price[row], 0.0), True
+                for stream in range(rows):
+                    seat = market.seat_of[chosen[stream]]
+                    if seat != streams.seats[band, bs, stream]:
+                        heard, lane = market.heard[stream, seat // LANES], seat % LANES
+                        unwanted = (
+                            market.inside[stream, seat // LANES, lane] + streams.outside[band, cells.users[bs, seat]]
+                        )
+                        serve(
+                            cells, streams, band, bs, stream, seat, complex(heard[lane], heard[lane + LANES]), unwanted
+                        )
+                    if price[stream] < market.bar[stream]:
+                        market.bar[stream], price_fell = max(price[stream], 0.0), True
 
 
 @subroutine
-def _open(cells: Cells, streams: CellStreams, band: int, group: int, market: _Market) -> None:
-    """What each user hears of its own cell's beams, and a table of the present pairs."""
-    signal, unwanted = market.signal, market.unwanted
-    seats, count, _ = signal.shape
-    for seat in range(seats):
+def _open(cells: Cells, streams: CellStreams, band: int, bs: int, market: _Market) -> int:
+    """What each user hears of its own cell's beams, and a table of the present pairs. Returns their number."""
+    signal, inside, beams = market.signal, market.inside, cells.served.loud.vectors
+    rows, blocks = rows_of(streams, band, bs, beams), signal.shape[1]
+    listen(cells.own[band, bs], blocks, beams, rows, False, market.heard)
+    for block in range(blocks):
         # The streams before plus the streams after: total minus signal would cancel for a user near its mast.
-        before, after = spread(1.0), spread(0.0)
-        listen(cells.own, band, group, seat, streams.beams, streams.heard)
-        for stream in range(count):
-            amplitude = complexes(streams.heard, (stream,))
-            store(signal, (seat, stream), abs2(amplitude))
-            store(unwanted, (seat, stream), before)
-            before += abs2(amplitude)
-        for stream in range(count - 1, -1, -1):
-            store(unwanted, (seat, stream), reals(unwanted, (seat, stream)) + after)
-            after += reals(signal, (seat, stream))
-        for lane in range(LANES):
-            market.heard_all[seat, lane], market.column_of[lane, seat] = False, NOBODY
+        before = after = spread(0.0)
+        for stream in range(rows):
+            power = abs2(complexes(market.heard, (stream, block)))
+            store(signal, (stream, block), power)
+            store(inside, (stream, block), before)
+            before += power
+        for stream in range(rows - 1, -1, -1):
+            store(inside, (stream, block), reals(inside, (stream, block)) + after)
+            after += reals(signal, (stream, block))
 
-    for lane in range(LANES):
-        market.rows[lane], market.columns[lane], market.contested[lane] = 0, 0, False
-        for stream in range(count):
-            seat = streams.seats[band, group, stream, lane]
-            market.bar[stream, lane] = streams.value[band, group, stream, lane]
-            if seat != NOBODY:
-                row = market.rows[lane]
-                market.rows[lane] += 1
-                market.stream_of[lane, row] = stream
-                market.table[lane, row, _column(market, lane, seat)] = market.bar[stream, lane]
-                signal[seat, stream, lane] = 0.0
+    market.column_of[:] = NOBODY
+    for stream in range(rows):
+        seat = streams.seats[band, bs, stream]
+        _add_column(market, rows, stream, seat)
+        market.table[stream, stream] = market.bar[stream] = streams.value[band, bs, stream]
+        signal[stream, seat // LANES, seat % LANES] = 0.0
+    return rows
 
 
 @subroutine
-def _admit(cells: Cells, streams: CellStreams, band: int, group: int, market: _Market) -> None:
-    """Put in the table every pair that might beat its beam's bar."""
-    signal, unwanted, bar = market.signal, market.unwanted, market.bar
-    seats, count, _ = signal.shape
-    for seat in range(seats):
-        weights, hope = reals(cells.weights, (group, seat)), spread(0.0)
-        for stream in range(count):
-            at = (seat, stream)
-            hope = maximum(_margin(weights, reals(signal, at), reals(unwanted, at), reals(bar, (stream,))), hope)
+def _admit(cells: Cells, streams: CellStreams, band: int, bs: int, market: _Market, columns: int) -> tuple[int, bool]:
+    """Put in the table every pair that might beat its beam's bar. Returns the columns, and whether a new pair does."""
+    signal, inside, bar, rows, contested = market.signal, market.inside, market.bar, streams.used[band, bs], False
+    weights, hopes = cells.weights[bs], cells.served.loud.values
+    for block in range(signal.shape[1]):
+        hope = spread(0.0)
+        for stream in range(rows):
+            at = (stream, block)
+            hope = maximum(
+                _margin(reals(weights, (block,)), reals(signal, at), 1.0 + reals(inside, at), bar[stream]), hope
+            )
         if lane_sum(hope) == 0:
             continue
+        store(hopes, (0,), hope)
         for lane in range(LANES):
-            if lane_sum(hope * only_lane(lane)) == 0:
+            if hopes[lane] == 0:
                 continue
-            weight, outside = cells.weights[group, seat, lane], 0.0
-            if not market.heard_all[seat, lane]:
-                outside, market.heard_all[seat, lane] = _other_cells(cells, streams, band, group, seat, lane), True
-            for row in range(market.rows[lane]):
-                stream = market.stream_of[lane, row]
-                unwanted[seat, stream, lane] += outside
-                if _margin(weight, signal[seat, stream, lane], unwanted[seat, stream, lane], bar[stream, lane]) > 0:
-                    value = weight * math.log1p(signal[seat, stream, lane] / unwanted[seat, stream, lane])
-                    market.table[lane, row, _column(market, lane, seat)] = value
-                    market.contested[lane] |= value > bar[stream, lane]
-                    signal[seat, stream, lane] = 0.0
+            seat, weight = block * LANES + lane, weights[block * LANES + lane]
+            outside = _outside(cells, streams, band, bs, cells.users[bs, seat])
+            for stream in range(rows):
+                wanted, unwanted = signal[stream, block, lane], inside[stream, block, lane] + outside
+                if _margin(weight, wanted, unwanted, bar[stream]) > 0:
+                    if market.column_of[seat] == NOBODY:
+                        _add_column(market, rows, columns, seat)
+                        columns += 1
+                    value = market.table[stream, market.column_of[seat]] = weight * math.log1p(wanted / unwanted)
+                    contested |= value > bar[stream]
+                    signal[stream, block, lane] = 0.0
+    return columns, contested
 
 
 @subroutine
@@ -170,27 +166,22 @@ def _margin(weight: Any, signal: Any, unwanted: Any, bar: Any) -> Any:
 
 
 @subroutine
-def _column(market: _Market, lane: int, seat: int) -> int:
-    """The seat's column, added if it has none. Pairs that are left out count as 0."""
-    if market.column_of[lane, seat] == NOBODY:
-        column = market.column_of[lane, seat] = market.columns[lane]
-        market.columns[lane] += 1
-        market.seat_of[lane, column] = seat
-        for row in range(market.table.shape[1]):
-            market.table[lane, row, column] = 0.0
-    return market.column_of[lane, seat]
+def _add_column(market: _Market, rows: int, column: int, seat: int) -> None:
+    """Pairs that are left out count as 0."""
+    market.column_of[seat], market.seat_of[column] = column, seat
+    for row in range(rows):
+        market.table[row, column] = 0.0
 
 
 @subroutine
-def _other_cells(cells: Cells, streams: CellStreams, band: int, group: int, seat: int, lane: int) -> float:
-    """The interference that a user gets from the other BSs, and from channel error."""
-    _, groups, count, _ = streams.seats.shape
-    user, total = cells.users[group, seat, lane], spread(0.0)
-    for source in range(groups):
-        listen(cells.channels, band, source, user, streams.beams, streams.heard)
-        heard = spread(0.0)
-        for stream in range(count):
-            heard += abs2(complexes(streams.heard, (stream,)))
-        total += heard * (1.0 - only_lane(lane if source == group else NOBODY))
-        total += reals(cells.error, (band, source, user)) * reals(streams.sent, (band, source))
-    return lane_sum(total)
+def _outside(cells: Cells, streams: CellStreams, band: int, home: int, user: int) -> float:
+    """What a user gets from the other BSs, channel error and noise. It is worked out once for each set of beams."""
+    if not streams.outside[band, user]:
+        heard, rest = spread(0.0), 1.0
+        for bs in range(len(cells.users)):
+            rest += cells.error[band, bs, user] * streams.sent[band, bs]
+            channel, scale = cells.channels[band, bs, user], cells.scale[band, bs, user]
+            for block in range(0 if bs == home else blocks_of(streams.used[band, bs])):
+                heard += abs2(combine(channel, streams.beams[band, bs], block, 0, len(channel)) * scale)
+        streams.outside[band, user] = rest + lane_sum(heard)
+    return streams.outside[band, user]

@@ -1,8 +1,7 @@
 """A problem as the compiled steps see it.
 
-BS number `bs` is lane `bs % 8` of group `bs // 8`. The users that it may serve sit in its numbered seats. Units
-are scaled so that each user's noise, each BS's power on a band and the largest weight are 1: no step then
-depends on the caller's units.
+The users that a BS may serve sit in its numbered seats. Units are scaled so that each user's noise, each BS's power
+on a band and the largest weight are 1: no step then depends on the caller's units.
 """
 
 import math
@@ -10,92 +9,146 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.allocators._kernels._compile import compiled
-from netsim.allocators._kernels._lanes import (
-    LANES,
-    abs2,
-    as_complex,
-    complexes,
-    empty_lanes,
-    lane_sum,
-    only_lane,
-    reals,
-    spread,
-    store,
-    with_lane,
-)
+from netsim.allocators._kernels._audience import Audience, add_covariance, admit, dismiss, empty_audience
+from netsim.allocators._kernels._compile import compiled, subroutine
+from netsim.allocators._kernels._lanes import LANES, zero_lanes
+from netsim.allocators._kernels._panels import blocks_for, clear
+from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
 NOBODY = -1
+LARGE_ARRAY = 32  # from this many antennas on, the steps take shortcuts that the objective hardly notices
+
+_FAINT_SNR = 1e4  # on a large array, links to other cells' users that are weaker than this are in single precision
+_DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-13, 2e-7  # of a covariance's trace
 
 
+@by_reference
+class Listeners(NamedTuple):
+    """Each BS's links to the same users, on each band."""
+
+    loud: Audience  # in double precision
+    faint: Audience  # in single
+    place: np.ndarray  # [band, bs, user], in its audience, or NOBODY
+    changes: np.ndarray  # [user], scratch
+
+
+@by_reference
 class Cells(NamedTuple):
-    channels: np.ndarray  # [band, group, user, antenna, complex lanes], from every BS
-    error: np.ndarray  # [band, group, user, lanes], the variance of their error
-    own: np.ndarray  # [band, group, seat, antenna, complex lanes], from the serving BS
-    strength: np.ndarray  # [band, group, seat, lanes], ‖own‖²
-    users: np.ndarray  # [group, seat, lane], or NOBODY
-    weights: np.ndarray  # [group, seat, lanes]
+    channels: np.ndarray  # complex [band, bs, user, antenna], in the caller's units
+    scale: np.ndarray  # [band, bs, user], what brings them to these units; negative for a faint link
+    error: np.ndarray  # [band, bs, user], the variance of their error
+    own: np.ndarray  # [band, bs, antenna, block of seats, complex lanes], from the serving BS
+    strength: np.ndarray  # [band, bs, seat], ‖own‖²
+    users: np.ndarray  # [bs, seat], or NOBODY
+    weights: np.ndarray  # [bs, seat]
+    served: Listeners  # the users of the streams that a step last worked on
+    uncertain: bool  # whether there is any error
+    most_seated: int  # the seats are this many, rounded up to whole blocks
     pooled_bands: int  # how many bands share one power budget
     objective_unit: float  # turns Σ weights · ln(1 + SINR) into the caller's weighted bit/s/Hz
 
 
 def arrange(problem: Problem, *, with_error: bool = False) -> Cells:
     """The paper's schemes take the channels as exact; `with_error` counts their error as interference."""
-    bands, cells, users, antennas = problem.channels.shape
-    groups = -(-cells // LANES)
-    seats = int(np.bincount(problem.serving[problem.weights > 0]).max(initial=1))
-    top_weight = float(problem.weights.max(initial=0)) or 1.0
+    channels = np.ascontiguousarray(problem.channels).view()
+    channels.flags.writeable = False  # numba would compile again for a writeable array
+    bands, cells, _, antennas = channels.shape
+    seated = int(np.bincount(problem.serving[problem.weights > 0]).max(initial=1))
+    blocks, top_weight = blocks_for(seated), float(problem.weights.max(initial=0)) or 1.0
+    gain = np.divide(problem.power_w[:, None], problem.noise_w[:, None], order="C")
+    scale = np.sqrt(gain)
+    if antennas >= LARGE_ARRAY:
+        parts = channels.view(np.float64)
+        scale[(np.vecdot(parts, parts) * gain < _FAINT_SNR) & (problem.serving != np.arange(cells)[:, None])] *= -1
     arranged = Cells(
-        channels=empty_lanes(bands, groups, users, antennas, 2 * LANES),
-        error=np.zeros((bands, groups, users, LANES)),
-        own=empty_lanes(bands, groups, seats, antennas, 2 * LANES),
-        strength=np.zeros((bands, groups, seats, LANES)),
-        users=np.full((groups, seats, LANES), NOBODY),
-        weights=np.zeros((groups, seats, LANES)),
+        channels=channels,
+        scale=scale,
+        error=np.multiply(problem.error_variance, gain, order="C") if with_error else np.zeros(gain.shape),
+        own=zero_lanes(bands, cells, antennas, blocks, 2 * LANES),
+        strength=np.zeros((bands, cells, blocks * LANES)),
+        users=np.full((cells, blocks * LANES), NOBODY),
+        weights=np.zeros((cells, blocks * LANES)),
+        served=no_listeners(scale, antennas, max(antennas, seated)),
+        uncertain=with_error and bool(problem.error_variance.any()),
+        most_seated=seated,
         pooled_bands=bands if problem.joint_power else 1,
         objective_unit=top_weight / math.log(2),
     )
-    arranged.own.fill(0)
-    root_power = np.zeros((groups, LANES))
-    root_power.flat[:cells] = np.sqrt(problem.power_w)
-    _transpose(problem.channels, root_power, problem.noise_w, arranged.channels)
     _seat(arranged, problem.serving, problem.weights / top_weight, np.zeros(cells, np.int64))
-    if with_error and problem.error_variance.any():
-        error = np.zeros((bands, groups * LANES, users))
-        error[:, :cells] = problem.error_variance * problem.power_w[:, None] / problem.noise_w[:, None]
-        arranged.error[:] = error.reshape(bands, groups, LANES, users).swapaxes(2, 3)
     return arranged
 
 
-@compiled
-def _transpose(channels: np.ndarray, root_power: np.ndarray, noise_w: np.ndarray, out: np.ndarray) -> None:
-    bands, count, users, antennas = channels.shape
-    for band in range(bands):
-        for group in range(out.shape[1]):
-            for user in range(users):
-                scale = reals(root_power, (group,)) * (1 / math.sqrt(noise_w[band, user]))
-                for antenna in range(antennas):
-                    h = as_complex(0.0)
-                    for lane in range(LANES):  # spare lanes repeat the last BS, at no power
-                        h = with_lane(h, lane, channels[band, min(group * LANES + lane, count - 1), user, antenna])
-                    store(out, (band, group, user, antenna), h * scale)
+def no_listeners(scale: np.ndarray, antennas: int, rows: int) -> Listeners:
+    """Room for all users, to hear up to `rows` vectors at a time."""
+    bands, cells, users = scale.shape
+    faint = (scale < 0).sum(axis=2) if antennas >= LARGE_ARRAY else np.zeros(1, int)
+    return Listeners(
+        loud=empty_audience(bands, cells, antennas, max(users - int(faint.min()), 1), rows, np.float64),
+        faint=empty_audience(bands, cells, antennas, int(faint.max()), rows, np.float32),
+        place=np.full(scale.shape, NOBODY, np.int32),
+        changes=np.empty(users, np.int32),
+    )
+
+
+@subroutine
+def gather(cells: Cells, listeners: Listeners, band: int, wanted: np.ndarray) -> None:
+    """Make the band's listeners the users for whom `wanted` is not 0. Few change from one step to the next."""
+    loud, faint, changes = listeners.loud, listeners.faint, listeners.changes
+    place, scale, leaving, joining = listeners.place[band], cells.scale[band], 0, len(changes)
+    for user in range(len(changes)):
+        if (wanted[user] != 0) == (place[0, user] == NOBODY):
+            if wanted[user]:
+                joining -= 1
+                changes[joining] = user
+            else:
+                changes[leaving] = user
+                leaving += 1
+    for bs in range(len(place)):
+        for number in range(leaving - 1, -1, -1):
+            user = changes[number]
+            at = place[bs, user]
+            moved = dismiss(faint, band, bs, at) if scale[bs, user] < 0 else dismiss(loud, band, bs, at)
+            place[bs, moved] = at
+            place[bs, user] = NOBODY
+        for number in range(len(changes) - 1, joining - 1, -1):
+            user = changes[number]
+            if scale[bs, user] < 0:
+                place[bs, user] = admit(faint, band, bs, user, cells.channels[band, bs, user], -scale[bs, user])
+            else:
+                place[bs, user] = admit(loud, band, bs, user, cells.channels[band, bs, user], scale[bs, user])
+
+
+@subroutine
+def covariance(cells: Cells, band: int, bs: int, prices: np.ndarray, matrix: np.ndarray) -> float:
+    """Write Σ prices[user] · hhᴴ over the served users to a panel's upper triangle. Returns a bound on its rounding."""
+    clear(matrix, len(matrix))
+    loud = add_covariance(cells.served.loud, band, bs, prices, matrix)
+    return _DOUBLE_ROUNDING * loud + _SINGLE_ROUNDING * add_covariance(cells.served.faint, band, bs, prices, matrix)
+
+
+@subroutine
+def own_channel(cells: Cells, band: int, bs: int, seat: int, antenna: int) -> complex:
+    block, lane = np.uintp(seat >> 3), np.uintp(seat & 7)
+    return complex(
+        cells.own[band, bs, antenna, block, lane], cells.own[band, bs, antenna, block, lane + np.uintp(LANES)]
+    )
 
 
 @compiled
 def _seat(cells: Cells, serving: np.ndarray, weights: np.ndarray, seated: np.ndarray) -> None:
-    lanes, own = cells.channels, cells.own
-    bands, _, users, antennas, _ = lanes.shape
+    bands, _, users, antennas = cells.channels.shape
     for user in range(users):
         if weights[user] > 0:
-            group, lane = serving[user] // LANES, serving[user] % LANES
-            seat = seated[serving[user]]
-            seated[serving[user]] += 1
-            cells.users[group, seat, lane], cells.weights[group, seat, lane] = user, weights[user]
+            bs = serving[user]
+            seat = seated[bs]
+            seated[bs] += 1
+            cells.users[bs, seat], cells.weights[bs, seat] = user, weights[user]
             for band in range(bands):
-                strength = spread(0.0)
+                own, strength = cells.own[band, bs], 0.0
                 for antenna in range(antennas):
-                    mine = complexes(lanes, (band, group, user, antenna)) * only_lane(lane)
-                    store(own, (band, group, seat, antenna), complexes(own, (band, group, seat, antenna)) + mine)
-                    strength += abs2(mine)
-                cells.strength[band, group, seat, lane] = lane_sum(strength)
+                    h = cells.channels[band, bs, user, antenna] * cells.scale[band, bs, user]
+                    own[antenna, seat // LANES, seat % LANES] = h.real
+                    own[antenna, seat // LANES, seat % LANES + LANES] = h.imag
+                    strength += h.real**2 + h.imag**2
+                cells.strength[band, bs, seat] = strength

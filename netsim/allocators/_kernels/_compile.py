@@ -60,7 +60,7 @@ def compiled_once(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False}
     return numba.njit(**options)(function)
 
 

@@ -10,8 +10,10 @@ import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY
 from netsim.allocators._kernels._compile import subroutine
+from netsim.allocators._kernels._reference import by_reference
 
 
+@by_reference
 class Matching(NamedTuple):
     chosen: np.ndarray  # [beam]
     price: np.ndarray  # [beam]
@@ -30,7 +32,8 @@ def empty_matching(beams: int, users: int) -> Matching:
 @subroutine
 def match_optimally(table: np.ndarray, beams: int, users: int, matching: Matching) -> None:
     """The Hungarian algorithm on table[:beams, :users], by shortest augmenting paths. Needs beams ≤ users."""
-    chosen, price, profit, slack, owner, reached_from, settled = matching
+    chosen, price, profit, slack = matching.chosen, matching.price, matching.profit, matching.slack
+    owner, reached_from, settled = matching.owner, matching.reached_from, matching.settled
     for user in range(users):
         profit[user], owner[user], settled[user] = 0.0, NOBODY, NOBODY
     for newcomer in range(beams):

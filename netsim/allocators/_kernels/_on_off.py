@@ -7,7 +7,6 @@ from netsim.allocators._kernels._compile import compiled, subroutine
 from netsim.allocators._kernels._lanes import (
     LANES,
     abs2,
-    complexes,
     lane_sum,
     maximum,
     only_lane,
@@ -16,7 +15,8 @@ from netsim.allocators._kernels._lanes import (
     spread,
     store,
 )
-from netsim.allocators._kernels._streams import CellStreams, listen, measure, start_streams
+from netsim.allocators._kernels._panels import blocks_for, combine
+from netsim.allocators._kernels._streams import CellStreams, measure, start_streams
 
 _STARTS = 16
 
@@ -28,11 +28,12 @@ def best_subset(cells: Cells) -> CellStreams:
     """
     alone = cells.weights * np.log1p(cells.strength)
     streams = start_streams(cells, alone, 1)
-    bands, groups, _, _ = alone.shape
-    starts = np.argsort(-alone.max(axis=2).reshape(bands, -1), kind="stable")[:, :_STARTS].copy()
+    bands, count, _ = alone.shape
+    starts = np.argsort(-alone.max(axis=2), kind="stable")[:, :_STARTS].copy()
+    groups = blocks_for(count)  # here the BSs are in the lanes
     chosen = np.zeros((bands, groups, LANES))
-    _search(cells, streams, starts, chosen, np.zeros((groups * LANES, groups, LANES)), *np.zeros((4, groups, LANES)))
-    streams.beams[:] *= np.tile(chosen, 2)[:, :, None, None]
+    _search(cells, streams, starts, chosen, np.zeros((count, groups, LANES)), *np.zeros((4, groups, LANES)))
+    streams.beams[chosen.reshape(bands, -1)[:, :count] == 0] = 0
     measure(cells, streams)
     return streams
 
@@ -86,18 +87,15 @@ def _search(
 def _tabulate(
     cells: Cells, streams: CellStreams, band: int, crosstalk: np.ndarray, signal: np.ndarray, weights: np.ndarray
 ) -> None:
-    for bs in range(len(crosstalk)):
-        group, lane = bs // LANES, bs % LANES
-        seat = streams.seats[band, group, 0, lane]
-        weights[group, lane] = 0.0 if seat == NOBODY else cells.weights[group, seat, lane]
+    for home in range(len(crosstalk)):
+        at, seat = (home // LANES, home % LANES), streams.seats[band, home, 0]
+        weights[at] = 0.0 if seat == NOBODY else cells.weights[home, seat]
         if seat == NOBODY:
             continue
-        user = cells.users[group, seat, lane]
-        for source in range(crosstalk.shape[1]):
-            listen(cells.channels, band, source, user, streams.beams, streams.heard)
-            for other in range(LANES):
-                power = lane_sum(abs2(complexes(streams.heard, (0,))) * only_lane(other))
-                if source * LANES + other == bs:
-                    signal[group, lane], power = power, 0.0
-                error = cells.error[band, source, user, other] * streams.sent[band, source, other]
-                crosstalk[source * LANES + other, group, lane] = power + error
+        user = cells.users[home, seat]
+        for bs in range(len(crosstalk)):
+            channel, scale = cells.channels[band, bs, user], cells.scale[band, bs, user]
+            power = lane_sum(abs2(combine(channel, streams.beams[band, bs], 0, 0, len(channel)) * scale))
+            if bs == home:
+                signal[at], power = power, 0.0
+            crosstalk[bs][at] = power + cells.error[band, bs, user] * streams.sent[band, bs]

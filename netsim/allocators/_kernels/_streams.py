@@ -1,73 +1,77 @@
 """The state that the iterative schemes improve: beams, whom each serves, and what those users receive."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.allocators._kernels._cells import NOBODY, Cells
-from netsim.allocators._kernels._compile import compiled, subroutine
-from netsim.allocators._kernels._lanes import (
-    LANES,
-    abs2,
-    as_complex,
-    complexes,
-    conj,
-    empty_lanes,
-    if_above,
-    lane_sum,
-    only_lane,
-    reals,
-    spread,
-    sqrt,
-    store,
-)
+from netsim.allocators._kernels._audience import add_heard, hear
+from netsim.allocators._kernels._cells import LARGE_ARRAY, NOBODY, Cells, gather, own_channel
+from netsim.allocators._kernels._compile import compiled_once, subroutine
+from netsim.allocators._kernels._lanes import LANES, zero_lanes
+from netsim.allocators._kernels._panels import blocks_for, entry, set_entry
+from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
 _DEAD = 1e-80  # a beam of less power is dropped, before its decay reaches the slow subnormal numbers
+_DYING = 0.03  # on a large array, so is one whose SINR, and whose share of an even split of the power, are both less
 
 
+@by_reference
 class CellStreams(NamedTuple):
-    """Steps change these in place, and leave them consistent with each other."""
+    """Steps change these in place, and leave them consistent with each other. Each BS's streams in use come first."""
 
-    seats: np.ndarray  # [band, group, stream, lane], or NOBODY
-    beams: np.ndarray  # [band, group, stream, antenna, complex lanes]
-    amplitude: np.ndarray  # [band, group, stream, complex lanes], hᴴv
-    unwanted: np.ndarray  # [band, group, stream, lanes], interference and noise
-    value: np.ndarray  # [band, group, stream, lanes], weight · ln(1 + SINR)
-    sent: np.ndarray  # [band, group, lanes], each BS's power
-    multiplier: np.ndarray  # [band, group, lanes], μ, kept as the next search's first guess
-    heard: np.ndarray  # [stream, complex lanes], where `listen` leaves its answer
+    used: np.ndarray  # [band, bs], how many streams
+    seats: np.ndarray  # [band, bs, stream], or NOBODY
+    beams: np.ndarray  # [band, bs], a panel of [antenna, stream]
+    amplitude: np.ndarray  # complex [band, bs, stream], hᴴv
+    unwanted: np.ndarray  # [band, bs, stream], interference and noise
+    value: np.ndarray  # [band, bs, stream], weight · ln(1 + SINR)
+    outside: np.ndarray  # [band, user], what a user gets from other BSs, channel error and noise; 0 if not known
+    sent: np.ndarray  # [band, bs], each BS's power
+    multiplier: np.ndarray  # [band, bs], the last μ over its estimate, for the next search's first guess
 
 
-def silent_streams(cells: Cells, count: int) -> CellStreams:
-    """Room for `count` streams on each BS and band, none of them in use."""
-    bands, groups, _, antennas, _ = cells.own.shape
-    beams = empty_lanes(bands, groups, count, antennas, 2 * LANES)
-    beams.fill(0)
+def silent_streams(cells: Cells, room: int) -> CellStreams:
+    """Room for that many streams on each BS and band, none of them in use."""
+    bands, count, users, antennas = cells.channels.shape
     return CellStreams(
-        seats=np.full((bands, groups, count, LANES), NOBODY),
-        beams=beams,
-        amplitude=np.zeros((bands, groups, count, 2 * LANES)),
-        unwanted=np.ones((bands, groups, count, LANES)),
-        value=np.zeros((bands, groups, count, LANES)),
-        sent=np.zeros((bands, groups, LANES)),
-        multiplier=np.zeros((bands, groups, LANES)),
-        heard=empty_lanes(count, 2 * LANES),
+        used=np.zeros((bands, count), np.int64),
+        seats=np.full((bands, count, room), NOBODY),
+        beams=zero_lanes(bands, count, blocks_for(room), antennas, 2 * LANES),
+        amplitude=np.zeros((bands, count, room), complex),
+        unwanted=np.ones((bands, count, room)),
+        value=np.zeros((bands, count, room)),
+        outside=np.zeros((bands, users)),
+        sent=np.zeros((bands, count)),
+        multiplier=np.full((bands, count), 0.6),
     )
 
 
-def start_streams(cells: Cells, score: np.ndarray, count: int, rng: np.random.Generator | None = None) -> CellStreams:
-    """Each cell's `count` users of highest `score` [band, group, seat, lane], at equal power.
+def start_streams(cells: Cells, score: np.ndarray, room: int, rng: np.random.Generator | None = None) -> CellStreams:
+    """Each cell's `room` users of highest `score` [band, bs, seat], at equal power.
 
     The beams are matched to the users' channels, or point at random if `rng` is given.
     """
-    ranking = np.argsort(np.where(cells.strength > 0, -score, np.inf), axis=2, kind="stable")[:, :, :count]
-    streams = silent_streams(cells, ranking.shape[2])
+    room = min(room, cells.most_seated)
+    ranking = np.argsort(np.where(cells.strength > 0, -score, np.inf), axis=2, kind="stable")[:, :, :room]
+    streams, drawn = silent_streams(cells, room), np.empty((0, 0, 0, 0), complex)
     streams.seats[:] = ranking
-    _aim(cells, streams, cells.own if rng is None else rng.standard_normal(cells.own.shape))
+    if rng is not None:
+        drawn = draw_by_seat(cells, rng.standard_normal, cells.channels.shape[3], 2) @ [1, 1j]
+    _aim(cells, streams, drawn)
     measure(cells, streams)
     return streams
+
+
+def draw_by_seat(cells: Cells, draw: Callable[[tuple[int, ...]], np.ndarray], *shape: int) -> np.ndarray:
+    """[band, bs, seat, *shape]. They are drawn for eight BSs at a time, which fixes what a seed gives."""
+    bands, count, seats = cells.strength.shape
+    drawn = np.moveaxis(draw((bands, blocks_for(count), cells.most_seated, *shape, LANES)), -1, 2)
+    values = np.zeros((bands, count, seats, *shape))
+    values[:, :, : cells.most_seated] = drawn.reshape(bands, -1, cells.most_seated, *shape)[:, :count]
+    return values
 
 
 def objective(cells: Cells, streams: CellStreams) -> float:
@@ -77,120 +81,127 @@ def objective(cells: Cells, streams: CellStreams) -> float:
 
 def user_beams(problem: Problem, cells: Cells, streams: CellStreams) -> np.ndarray:
     """[band, user, antenna], in √W."""
-    bands, _, users, antennas = problem.channels.shape
+    bands, _, users, antennas = cells.channels.shape
     beams = np.zeros((bands, users, antennas), complex)
-    _scatter(cells.users, streams.seats, streams.beams, problem.power_w, beams.view(np.float64))
+    _scatter(cells.users, streams, np.sqrt(problem.power_w), beams)
     return beams
 
 
-@compiled
+@compiled_once
 def measure(cells: Cells, streams: CellStreams) -> None:
     """Bring everything else up to date with the beams and seats. A beam that has died loses its user."""
-    seats, beams, sent = streams.seats, streams.beams, streams.sent
-    bands, groups, count, antennas, _ = beams.shape
+    bands, count, _ = streams.seats.shape
+    loud, faint, place = cells.served.loud, cells.served.faint, cells.served.place
     for band in range(bands):
-        for group in range(groups):
-            total = spread(0.0)
-            for stream in range(count):
-                power = spread(0.0)
-                for antenna in range(antennas):
-                    power += abs2(complexes(beams, (band, group, stream, antenna)))
-                total += power
-                alive = if_above(power, _DEAD, 1.0, 0.0)
-                for antenna in range(antennas):
-                    at = (band, group, stream, antenna)
-                    store(beams, at, complexes(beams, at) * alive)
-                store(streams.value, (band, group, stream), alive)  # read, then overwritten, below
-            store(sent, (band, group), total)
-        for group in range(groups):
-            for stream in range(count):
-                for lane in range(LANES):
-                    if streams.value[band, group, stream, lane] == 0:
-                        seats[band, group, stream, lane] = NOBODY
-                    measure_stream(cells, streams, band, group, stream, lane)
+        outside = streams.outside[band]
+        outside[:] = 0.0
+        for bs in range(count):
+            _drop_the_dead(streams, band, bs)
+            for stream in range(streams.used[band, bs]):
+                outside[cells.users[bs, streams.seats[band, bs, stream]]] = 1.0
+        gather(cells, cells.served, band, outside)
+        for bs in range(count):
+            rows = rows_of(streams, band, bs, loud.vectors)
+            hear(loud, band, bs, loud.vectors, rows, False)
+            # A BS's own users are summed apart: total minus signal would cancel for a user near its mast.
+            for stream in range(rows):
+                at = place[band, bs, cells.users[bs, streams.seats[band, bs, stream]]]
+                block, lane, inside = np.uintp(at // LANES), np.uintp(at % LANES), 0.0
+                for row in range(rows):
+                    real, imag = loud.heard[row, block, lane], loud.heard[row, block, lane + np.uintp(LANES)]
+                    if row == stream:
+                        streams.amplitude[band, bs, stream] = complex(real, imag)
+                    else:
+                        inside += real * real + imag * imag
+                    loud.heard[row, block, lane] = loud.heard[row, block, lane + np.uintp(LANES)] = 0.0
+                streams.unwanted[band, bs, stream] = inside
+            add_heard(loud, band, bs, rows, outside)
+            hear(faint, band, bs, loud.vectors, rows, False)
+            add_heard(faint, band, bs, rows, outside)
+            for user in range(len(outside) if cells.uncertain else 0):
+                outside[user] += cells.error[band, bs, user] * streams.sent[band, bs] if outside[user] else 0.0
+        for bs in range(count):
+            for stream in range(streams.used[band, bs]):
+                seat = streams.seats[band, bs, stream]
+                unwanted = streams.unwanted[band, bs, stream] + outside[cells.users[bs, seat]]
+                serve(cells, streams, band, bs, stream, seat, streams.amplitude[band, bs, stream], unwanted)
 
 
 @subroutine
-def listen(channels: np.ndarray, band: int, group: int, listener: int, beams: np.ndarray, heard: np.ndarray) -> None:
-    """heard[stream] = hᴴv for each v in beams[band, group], where h = channels[band, group, listener]."""
-    last = beams.shape[2] - 1
-    for block in range(last // 4 + 1):  # four independent sums keep the multipliers busy
-        a, b, c, d = 4 * block, min(4 * block + 1, last), min(4 * block + 2, last), min(4 * block + 3, last)
-        sum_a = sum_b = sum_c = sum_d = as_complex(0.0)
-        for antenna in range(beams.shape[3]):
-            h = conj(complexes(channels, (band, group, listener, antenna)))
-            sum_a += h * complexes(beams, (band, group, a, antenna))
-            sum_b += h * complexes(beams, (band, group, b, antenna))
-            sum_c += h * complexes(beams, (band, group, c, antenna))
-            sum_d += h * complexes(beams, (band, group, d, antenna))
-        store(heard, (a,), sum_a)
-        store(heard, (b,), sum_b)
-        store(heard, (c,), sum_c)
-        store(heard, (d,), sum_d)
+def serve(
+    cells: Cells, streams: CellStreams, band: int, bs: int, stream: int, seat: int, amplitude: complex, unwanted: float
+) -> None:
+    at = (band, bs, stream)
+    streams.seats[at], streams.amplitude[at], streams.unwanted[at] = seat, amplitude, unwanted
+    streams.value[at] = cells.weights[bs, seat] * math.log1p((amplitude.real**2 + amplitude.imag**2) / unwanted)
 
 
 @subroutine
-def measure_stream(cells: Cells, streams: CellStreams, band: int, group: int, stream: int, lane: int) -> None:
-    seat, mine = streams.seats[band, group, stream, lane], only_lane(lane)
-    wanted, unwanted, value = as_complex(0.0), 1.0, 0.0
-    if seat != NOBODY:
-        user = cells.users[group, seat, lane]
-        interference = spread(0.0)
-        for source in range(streams.beams.shape[1]):
-            interference += reals(cells.error, (band, source, user)) * reals(streams.sent, (band, source))
-            listen(cells.channels, band, source, user, streams.beams, streams.heard)
-            for other in range(streams.beams.shape[2]):
-                amplitude = complexes(streams.heard, (other,))
-                # The signal never enters the sum: total minus signal would cancel for a user near its mast.
-                if source == group and other == stream:
-                    wanted = amplitude * mine
-                    interference += if_above(mine, 0.0, 0.0, abs2(amplitude))
+def rows_of(streams: CellStreams, band: int, bs: int, rows: np.ndarray) -> int:
+    """Copy a BS's beams to the plain matrix `rows` [stream, antenna], and return their number."""
+    beams = streams.beams[band, bs]
+    for stream in range(streams.used[band, bs]):
+        for antenna in range(beams.shape[1]):
+            rows[stream, antenna] = entry(beams, antenna, stream)
+    return streams.used[band, bs]
+
+
+@subroutine
+def _drop_the_dead(streams: CellStreams, band: int, bs: int) -> None:
+    """Close up the BS's streams, and add up their power."""
+    beams, seats, kept, sent = streams.beams[band, bs], streams.seats[band, bs], 0, 0.0
+    antennas = beams.shape[1]
+    for stream in range(streams.used[band, bs]):
+        power, at, seat = 0.0, (band, bs, stream), seats[stream]
+        for antenna in range(antennas):
+            power += entry(beams, antenna, stream).real ** 2 + entry(beams, antenna, stream).imag ** 2
+        signal = streams.amplitude[at].real ** 2 + streams.amplitude[at].imag ** 2
+        share = power * max(antennas, streams.used[band, bs])
+        dying = antennas >= LARGE_ARRAY and share < _DYING and 0 < signal < _DYING * streams.unwanted[at]
+        alive = seat != NOBODY and power > _DEAD and not dying
+        if not alive or kept < stream:
+            seats[stream], streams.value[at] = NOBODY, 0.0
+            for antenna in range(antennas):
+                if alive:
+                    set_entry(beams, antenna, kept, entry(beams, antenna, stream))
+                set_entry(beams, antenna, stream, 0j)
+        if alive:
+            seats[kept], kept, sent = seat, kept + 1, sent + power
+    streams.used[band, bs], streams.sent[band, bs] = kept, sent
+
+
+@compiled_once
+def _aim(cells: Cells, streams: CellStreams, drawn: np.ndarray) -> None:
+    """Point each stream along its user's channel, or its seat's entry in `drawn` if that is not empty, at equal power.
+
+    Seats with no channel, which come last, get none.
+    """
+    bands, count, room = streams.seats.shape
+    for band in range(bands):
+        for bs in range(count):
+            seats, beams, used = streams.seats[band, bs], streams.beams[band, bs], 0
+            for stream in range(room):
+                if cells.strength[band, bs, seats[stream]] > 0:
+                    used += 1
                 else:
-                    interference += abs2(amplitude)
-        unwanted += lane_sum(interference)
-        value = cells.weights[group, seat, lane] * math.log1p(lane_sum(abs2(wanted)) / unwanted)
-    at = (band, group, stream)
-    store(streams.amplitude, at, complexes(streams.amplitude, at) * (1.0 - mine) + wanted)
-    streams.unwanted[band, group, stream, lane], streams.value[band, group, stream, lane] = unwanted, value
+                    seats[stream] = NOBODY
+            for stream in range(used):
+                seat, power = seats[stream], 0.0
+                for antenna in range(beams.shape[1]):
+                    h = drawn[band, bs, seat, antenna] if drawn.size else own_channel(cells, band, bs, seat, antenna)
+                    set_entry(beams, antenna, stream, h)
+                    power += h.real**2 + h.imag**2
+                for antenna in range(beams.shape[1]):
+                    set_entry(beams, antenna, stream, entry(beams, antenna, stream) * (1 / math.sqrt(power * used)))
+            streams.used[band, bs] = used
 
 
-@compiled
-def _aim(cells: Cells, streams: CellStreams, directions: np.ndarray) -> None:
-    """Point each stream along its seat's entry in `directions`, at equal power. Seats with no channel get none."""
-    seats, beams = streams.seats, streams.beams
-    bands, groups, count, antennas, _ = beams.shape
+@compiled_once
+def _scatter(users: np.ndarray, streams: CellStreams, root_power: np.ndarray, out: np.ndarray) -> None:
+    bands, _, antennas = out.shape
     for band in range(bands):
-        for group in range(groups):
-            served = spread(0.0)
-            for stream in range(count):
-                for lane in range(LANES):
-                    seat = seats[band, group, stream, lane]
-                    if cells.strength[band, group, seat, lane] > 0:
-                        served += only_lane(lane)
-                        for antenna in range(antennas):
-                            at = (band, group, stream, antenna)
-                            direction = complexes(directions, (band, group, seat, antenna)) * only_lane(lane)
-                            store(beams, at, complexes(beams, at) + direction)
-            for stream in range(count):
-                power = spread(0.0)
+        for bs in range(len(users)):
+            for stream in range(streams.used[band, bs]):
+                user = users[bs, streams.seats[band, bs, stream]]
                 for antenna in range(antennas):
-                    power += abs2(complexes(beams, (band, group, stream, antenna)))
-                scale = if_above(power, 0.0, 1.0 / sqrt(power * served), 0.0)
-                for antenna in range(antennas):
-                    at = (band, group, stream, antenna)
-                    store(beams, at, complexes(beams, at) * scale)
-
-
-@compiled
-def _scatter(users: np.ndarray, seats: np.ndarray, beams: np.ndarray, power_w: np.ndarray, out: np.ndarray) -> None:
-    """`out` is the real view of [band, user, antenna]."""
-    bands, _, count, antennas, _ = beams.shape
-    for band in range(bands):
-        for bs in range(power_w.size):
-            group, lane = bs // LANES, bs % LANES
-            for stream in range(count):
-                seat = seats[band, group, stream, lane]
-                if seat != NOBODY:
-                    for part in range(2 * antennas):
-                        scaled = beams[band, group, stream, part // 2, part % 2 * LANES + lane]
-                        out[band, users[group, seat, lane], part] = scaled * math.sqrt(power_w[bs])
+                    out[band, user, antenna] = entry(streams.beams[band, bs], antenna, stream) * root_power[bs]

@@ -6,8 +6,8 @@ import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY, Cells
 from netsim.allocators._kernels._compile import compiled, subroutine
-from netsim.allocators._kernels._lanes import LANES, lane_sum, only_lane, reals, spread
-from netsim.allocators._kernels._uplink import Uplink, best_offer, probe, set_stream
+from netsim.allocators._kernels._probes import Probe, best_offer, change_power, leave_out, probe, put_on, take_off
+from netsim.allocators._kernels._uplink import Survey, Uplink
 
 # The screen's guesses: a newcomer's power as a share of the most it could have, and how much of the first-order
 # harm to other cells and to its own will remain. They only decide whose gain is worked out exactly.
@@ -15,92 +15,91 @@ _TRIAL_POWER, _OUTSIDE_HARM, _INSIDE_HARM = 0.3, 0.5, 0.3
 
 
 @compiled
-def sweep(cells: Cells, uplink: Uplink, noise: np.ndarray, promise: np.ndarray) -> None:
-    """Offer each stream once to the users of its cell.
-
-    `noise` is [band, group, seat, lane]. `promise` [group, lane, stream, seat] is scratch.
-    """
-    bands, groups, count, _ = uplink.seats.shape
+def sweep(cells: Cells, uplink: Uplink, survey: Survey, noise: np.ndarray, probes: tuple[Probe, Probe, Probe]) -> None:
+    """Offer each stream once to the users of its cell. `noise` is [band, bs, seat], and the probes are scratch."""
+    bands, count, room, _ = survey.overlap.shape
     for band in range(bands):
-        for group in range(groups):
-            for lane in range(LANES):
-                _screen(cells, uplink, noise, band, group, lane, promise[group, lane])
-        for stream in range(count):  # the cells take turns
-            for group in range(groups):
-                for lane in range(LANES):
-                    _refill(cells, uplink, noise, band, group, stream, lane, promise[group, lane])
+        for bs in range(count):
+            _screen(cells, uplink, survey, noise, band, bs)
+        for stream in range(room):  # the cells take turns
+            for bs in range(count):
+                _refill(cells, uplink, survey, noise, band, bs, stream, probes)
 
 
 @subroutine
-def _screen(
-    cells: Cells, uplink: Uplink, noise: np.ndarray, band: int, group: int, lane: int, promise: np.ndarray
-) -> None:
-    """promise[stream, seat] = a hopeful guess of what each waiting user would gain on each of its cell's streams."""
-    _, groups, count, _ = uplink.seats.shape
-    for seat in range(promise.shape[1]):
-        weight = cells.weights[group, seat, lane]
+def _screen(cells: Cells, uplink: Uplink, survey: Survey, noise: np.ndarray, band: int, home: int) -> None:
+    """Replace each overlap by a promise: a hopeful guess of what that waiting user would gain on that stream."""
+    promise = survey.overlap[band, home]
+    room, seats = promise.shape
+    for seat in range(seats):
+        weight, user = cells.weights[home, seat], cells.users[home, seat]
         waiting = weight > 0
-        for stream in range(count):
-            promise[stream, seat] = 0.0
-            waiting &= uplink.seats[band, group, stream, lane] != seat
+        for stream in range(room):
+            waiting &= uplink.seats[band, home, stream] != seat
         if not waiting:
+            promise[:, seat] = 0.0
             continue
-        probe(cells, uplink, band, cells.users[group, seat, lane])
-        outside, inside, power = spread(0.0), 0.0, _TRIAL_POWER * weight / noise[band, group, seat, lane]
-        for source in range(groups):
-            loaded, harm = 1.0 + power * reals(uplink.reach, (source,)), spread(0.0)
-            for stream in range(count):
-                harm += reals(uplink.weights, (band, source, stream)) * reals(uplink.overlap, (source, stream))
-            outside += harm / loaded * (1.0 - only_lane(lane if source == group else NOBODY))
-            inside += lane_sum(harm * only_lane(lane if source == group else NOBODY))
-        cost = noise[band, group, seat, lane] + _OUTSIDE_HARM * lane_sum(outside)
-        for stream in range(count):
+        cost, power = noise[band, home, seat], _TRIAL_POWER * weight / noise[band, home, seat]
+        for bs in range(len(cells.users)):
+            if bs != home:
+                cost += _OUTSIDE_HARM * survey.harm[band, bs, user] / (1 + power * survey.reach[band, bs, user])
+        for stream in range(room):
             # Taking a stream's present user away adds their overlap to the newcomer's reach.
-            overlap = uplink.overlap[group, stream, lane]
-            reach = uplink.reach[group, lane] + overlap
-            level = weight * reach / cost
+            overlap = promise[stream, seat]
+            reach = survey.reach[band, home, user] + overlap
+            level, promise[stream, seat] = weight * reach / cost, 0.0
             if level > 1:
-                others = inside - uplink.weights[band, group, stream, lane] * overlap
-                promise[stream, seat] = weight * math.log(level) - (weight + _INSIDE_HARM * others / reach) * (
-                    1 - 1 / level
-                )
+                others = survey.harm[band, home, user] - uplink.weights[band, home, stream] * overlap
+                harm = (weight + _INSIDE_HARM * others / reach) * (1 - 1 / level)
+                promise[stream, seat] = weight * math.log(level) - harm
 
 
 @subroutine
 def _refill(
-    cells: Cells, uplink: Uplink, noise: np.ndarray, band: int, group: int, stream: int, lane: int, promise: np.ndarray
+    cells: Cells,
+    uplink: Uplink,
+    survey: Survey,
+    noise: np.ndarray,
+    band: int,
+    home: int,
+    stream: int,
+    probes: tuple[Probe, Probe, Probe],
 ) -> None:
     """Free one stream, and give it to whoever gains most: its present user, a waiting one or nobody."""
-    count, seats = promise.shape
-    present, guess = uplink.seats[band, group, stream, lane], uplink.power[band, group, stream, lane]
+    promise, held = survey.overlap[band, home], probes[0]
+    room, seats = promise.shape
+    present, before = uplink.seats[band, home, stream], uplink.power[band, home, stream]
     favourite = 0
     for seat in range(seats):
         if promise[stream, seat] > promise[stream, favourite]:
             favourite = seat
-    if present != NOBODY:
-        set_stream(cells, uplink, band, group, stream, lane, present, -guess)
+    held.near[:] = False
 
-    winner, best_gain, best_power = NOBODY, 0.0, 0.0
+    winner, best_gain, best_power, best_probe = NOBODY, 0.0, 0.0, 0
     for turn in range(-2, seats):  # the present user and the favourite go first, to raise the bar early
         seat = present if turn == -2 else favourite if turn == -1 else turn
         if seat == NOBODY or (turn != -2 and promise[stream, seat] <= best_gain):
             continue
-        probe(cells, uplink, band, cells.users[group, seat, lane])
-        weight, own_noise, reach = (
-            cells.weights[group, seat, lane],
-            noise[band, group, seat, lane],
-            uplink.reach[group, lane],
-        )
-        gain, power = best_offer(
-            uplink, band, weight, own_noise, reach, guess if turn == -2 else weight / own_noise - 1 / reach
-        )
+        user, weight, cost = cells.users[home, seat], cells.weights[home, seat], noise[band, home, seat]
+        number = 0 if turn == -2 else 2 if best_probe == 1 else 1
+        found, guess = probes[number], before if turn == -2 else weight / cost
+        cost += probe(cells, uplink, survey, band, home, user, weight, guess, found)
+        if turn == -2:
+            take_off(cells, uplink, band, home, stream, held)
+        else:
+            leave_out(cells, uplink, band, user, found, held, before)
+            guess -= 1 / found.reach[home]
+        gain, power = best_offer(uplink, band, home, found, held, (weight, cost, guess, before))
         if gain > best_gain:
-            winner, best_gain, best_power = seat, gain, power
-        for other in range(count):  # an empty stream will be worth no more than this one
-            if other == stream or uplink.seats[band, group, other, lane] == NOBODY:
+            winner, best_gain, best_power, best_probe = seat, gain, power, number
+        for other in range(room):  # an empty stream will be worth no more than this one
+            if other == stream or uplink.seats[band, home, other] == NOBODY:
                 promise[other, seat] = gain
 
+    for number in range(3):  # the holder's probe, and the winner's
+        if (number == 0 and present != NOBODY) or (number == best_probe and winner != NOBODY):
+            after = best_power if number == best_probe else 0.0
+            change_power(uplink, band, home, probes[number], 0.0 if number else before, after)
     if winner != NOBODY:
-        set_stream(cells, uplink, band, group, stream, lane, winner, best_power)
-        for other in range(count):
-            promise[other, winner] = 0.0
+        put_on(cells, uplink, band, home, stream, winner, best_power, probes[best_probe])
+        promise[:, winner] = 0.0

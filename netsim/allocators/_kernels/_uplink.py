@@ -6,8 +6,7 @@ is then the maximum over λ ≥ 0 of
     F(λ) = Σ weight · ln(1 + SINR) - Σ λ · noise
 
 where user k sends at power λₖ, and BS b receives it with an MMSE filter u = A⁻¹h, A = μI + Σ λhhᴴ. The filters
-are the downlink's beam directions. A change in one λ is a rank-one change of every A, so F follows in closed form,
-with all beams in the network already adapted to it.
+are the downlink's beam directions.
 """
 
 import math
@@ -15,174 +14,160 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.allocators._kernels._cells import NOBODY, Cells
+from netsim.allocators._kernels._audience import add_heard, hear, listen
+from netsim.allocators._kernels._cells import NOBODY, Cells, Listeners, covariance, gather, no_listeners, own_channel
 from netsim.allocators._kernels._compile import compiled, subroutine
-from netsim.allocators._kernels._lanes import (
-    LANES,
-    abs2,
-    as_complex,
-    complexes,
-    conj,
-    empty_lanes,
-    if_above,
-    lane_sum,
-    maximum,
-    only_lane,
-    real_part,
-    reals,
-    rough_log,
-    spread,
-    store,
+from netsim.allocators._kernels._lanes import LANES, empty_lanes, zero_lanes
+from netsim.allocators._kernels._panels import (
+    blocks_for,
+    blocks_of,
+    clear,
+    entry,
+    factorise,
+    set_entry,
+    solve,
 )
-from netsim.allocators._kernels._streams import listen
+from netsim.allocators._kernels._reference import by_reference
 
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
+@by_reference
 class Uplink(NamedTuple):
-    power_price: np.ndarray  # [band, group, lanes], μ
-    seats: np.ndarray  # [band, group, stream, lane], or NOBODY
-    power: np.ndarray  # [band, group, stream, lanes], λ
-    weights: np.ndarray  # [band, group, stream, lanes]
-    mse: np.ndarray  # [band, group, stream, lanes], 1 / (1 + SINR)
-    vectors: np.ndarray  # [band, group, row, antenna, complex lanes]: each stream's u, then the columns of A⁻¹
-    # What `probe` found out about one user:
-    heard: np.ndarray  # [group, row, complex lanes], hᴴ times each of the vectors
-    reach: np.ndarray  # [group, lanes], hᴴA⁻¹h
-    overlap: np.ndarray  # [group, stream, lanes], λ|hᴴu|² / mse
+    power_price: np.ndarray  # [band, bs], μ
+    seats: np.ndarray  # [band, bs, stream], or NOBODY; streams are rounded up to whole blocks
+    blocks: np.ndarray  # [band, bs], how many blocks of streams have been in use since the last rebuild
+    power: np.ndarray  # [band, bs, stream], λ
+    weights: np.ndarray  # [band, bs, stream]
+    mse: np.ndarray  # [band, bs, stream], 1 / (1 + SINR)
+    vectors: np.ndarray  # [band, bs], a panel: the columns of A⁻¹, then from a new block each stream's u
 
 
-def silent_uplink(cells: Cells, count: int, power_price: np.ndarray) -> Uplink:
-    """Room for `count` streams on each BS and band. `rebuild` fills in the rest."""
-    bands, groups, _, antennas, _ = cells.own.shape
-    per_stream = (bands, groups, count, LANES)
+@by_reference
+class Survey(NamedTuple):
+    """How every user would be received at every BS, just after a rebuild."""
+
+    reach: np.ndarray  # [band, bs, user], hᴴA⁻¹h
+    harm: np.ndarray  # [band, bs, user], Σ weight · overlap over the BS's streams
+    overlap: np.ndarray  # [band, bs, stream, seat], λ|hᴴu|² / mse at the user's own BS
+    everyone: Listeners
+
+
+def silent_uplink(cells: Cells, room: int, power_price: np.ndarray) -> Uplink:
+    """Room for that many streams on each BS and band. `rebuild` fills in the rest."""
+    bands, count, _, antennas = cells.channels.shape
+    per_stream = (bands, count, blocks_for(room) * LANES)
     return Uplink(
         power_price=power_price,
         seats=np.full(per_stream, NOBODY),
+        blocks=np.zeros((bands, count), np.int64),
         power=np.zeros(per_stream),
         weights=np.zeros(per_stream),
         mse=np.ones(per_stream),
-        vectors=empty_lanes(bands, groups, count + antennas, antennas, 2 * LANES),
-        heard=empty_lanes(groups, count + antennas, 2 * LANES),
-        reach=empty_lanes(groups, LANES),
-        overlap=empty_lanes(groups, count, LANES),
+        vectors=zero_lanes(bands, count, blocks_for(antennas) + blocks_for(room), antennas, 2 * LANES),
     )
 
 
-@compiled
-def rebuild(cells: Cells, uplink: Uplink) -> None:
+def empty_survey(cells: Cells, room: int) -> Survey:
+    bands, count, seats = cells.strength.shape
+    antennas = cells.channels.shape[3]
+    everyone = no_listeners(cells.scale, antennas, antennas)
+    reach, harm = np.empty((2, *cells.scale.shape))
+    return Survey(reach, harm, np.empty((bands, count, room, seats)), everyone)
+
+
+def rebuild(cells: Cells, uplink: Uplink, survey: Survey) -> None:
     """Work out the filters afresh: the price of power has changed, and rounding errors have built up."""
-    bands, groups, count, _ = uplink.seats.shape
-    antennas = uplink.vectors.shape[3]
-    for band in range(bands):
-        for group in range(groups):
-            inverse = 1.0 / reals(uplink.power_price, (band, group))
-            for row in range(count + antennas):
-                for antenna in range(antennas):
-                    store(
-                        uplink.vectors,
-                        (band, group, row, antenna),
-                        as_complex(inverse * (1.0 if row == count + antenna else 0.0)),
-                    )
-        for group in range(groups):
-            for stream in range(count):
-                for lane in range(LANES):
-                    seat = uplink.seats[band, group, stream, lane]
-                    if seat != NOBODY:
-                        set_stream(
-                            cells, uplink, band, group, stream, lane, seat, uplink.power[band, group, stream, lane]
-                        )
+    _, _, users, antennas = cells.channels.shape
+    panels = empty_lanes(2, blocks_for(antennas), antennas, 2 * LANES)
+    heard = empty_lanes(antennas + 1, *cells.own.shape[3:])
+    _rebuild(cells, uplink, survey, np.empty(users), panels, np.empty((antennas, antennas), complex), heard)
 
 
-@subroutine
-def probe(cells: Cells, uplink: Uplink, band: int, user: int) -> None:
-    """How a user would be received at every BS, and how much it overlaps each stream."""
-    _, groups, count, _ = uplink.seats.shape
-    for group in range(groups):
-        listen(cells.channels, band, group, user, uplink.vectors, uplink.heard[group])
-        reach = spread(0.0)
-        for antenna in range(uplink.vectors.shape[3]):
-            h = complexes(cells.channels, (band, group, user, antenna))
-            reach += real_part(complexes(uplink.heard, (group, count + antenna)) * h)
-        store(uplink.reach, (group,), maximum(reach, 0.0))
-        for stream in range(count):
-            at = (band, group, stream)
-            leak = abs2(complexes(uplink.heard, (group, stream)))
-            store(uplink.overlap, (group, stream), leak * reals(uplink.power, at) / reals(uplink.mse, at))
-
-
-@subroutine
-def best_offer(
-    uplink: Uplink, band: int, weight: float, noise: float, reach: float, guess: float
-) -> tuple[float, float]:
-    """What F would gain from the user just probed, and the power λ at which.
-
-    At power λ, each stream's mse grows by the factor 1 + λ · overlap / (1 + λ · reach). λ is water-filled against
-    the slope of that harm at `guess`.
-    """
-    _, groups, count, _ = uplink.seats.shape
-    if not guess > 0:
-        return 0.0, 0.0
-    slope = spread(0.0)
-    for group in range(groups):
-        loaded = 1.0 + guess * reals(uplink.reach, (group,))
-        for stream in range(count):
-            overlap = reals(uplink.overlap, (group, stream))
-            slope += reals(uplink.weights, (band, group, stream)) * overlap / ((loaded + guess * overlap) * loaded)
-    power = weight / (noise + lane_sum(slope)) - 1 / reach
-    if not power > 0:
-        return 0.0, 0.0
-    harm = spread(0.0)
-    for group in range(groups):
-        effective = power / (1.0 + power * reals(uplink.reach, (group,)))
-        for stream in range(count):
-            growth = 1.0 + effective * reals(uplink.overlap, (group, stream))
-            harm += reals(uplink.weights, (band, group, stream)) * rough_log(growth)
-    return weight * math.log1p(power * reach) - power * noise - lane_sum(harm), power
-
-
-@subroutine
-def set_stream(
-    cells: Cells, uplink: Uplink, band: int, group: int, stream: int, lane: int, seat: int, power: float
+@compiled
+def _rebuild(
+    cells: Cells,
+    uplink: Uplink,
+    survey: Survey,
+    powers: np.ndarray,  # the rest are scratch: [user]
+    panels: np.ndarray,  # two of [antenna, antenna]
+    factor: np.ndarray,  # [antenna, antenna]
+    heard: np.ndarray,  # [stream, block of seats, complex lanes]
 ) -> None:
-    """Put a user on a free stream at `power`, or with minus its power take it off again (Sherman-Morrison)."""
-    _, groups, count, _ = uplink.seats.shape
-    rows, antennas = uplink.vectors.shape[2:4]
-    user = cells.users[group, seat, lane]
-    probe(cells, uplink, band, user)
-    here, joining = (band, group, stream, lane), power > 0
-    # On leaving, the load 1 - λ · reach cancels at high SNR. At the user's own BS it equals the mse. At the others
-    # it is kept above its rounding error, which leaves a trace of the user until the next rebuild.
-    own_load = 1 + power * uplink.reach[group, lane] if joining else uplink.mse[here]
-    for source in range(groups):
-        strength = spread(0.0)
-        for antenna in range(antennas):
-            strength += abs2(complexes(cells.channels, (band, source, user, antenna)))
-        rounding = -_ROUNDING * power * strength / reals(uplink.power_price, (band, source))
-        load = maximum(1.0 + power * reals(uplink.reach, (source,)), rounding)
-        effective = power / if_above(only_lane(lane if source == group else NOBODY), 0.0, own_load, load)
-        for other in range(count):
-            growth = 1.0 + effective * reals(uplink.overlap, (source, other))
-            store(
-                uplink.mse, (band, source, other), maximum(reals(uplink.mse, (band, source, other)) * growth, _ROUNDING)
-            )
-        for row in range(rows):
-            share = effective * complexes(uplink.heard, (source, row))
-            for antenna in range(antennas):
-                at = (band, source, row, antenna)
-                store(
-                    uplink.vectors,
-                    at,
-                    complexes(uplink.vectors, at) - share * conj(complexes(uplink.heard, (source, count + antenna))),
-                )
+    bands, count, _, antennas = cells.channels.shape
+    rows, square = survey.everyone.loud.vectors, blocks_of(antennas)
+    for band in range(bands):
+        powers[:] = 0.0
+        for bs in range(count):
+            for seat in range(cells.users.shape[1]):
+                if cells.users[bs, seat] != NOBODY:
+                    powers[cells.users[bs, seat]] = 1.0
+        gather(cells, survey.everyone, band, powers)
+        powers[:] = 0.0
+        for bs in range(count):
+            for stream in range(_close_up(uplink, band, bs)):
+                powers[cells.users[bs, uplink.seats[band, bs, stream]]] = uplink.power[band, bs, stream]
+        gather(cells, cells.served, band, powers)
 
-    mine, mse = only_lane(lane), 1 / own_load if joining else 0.0
-    for antenna in range(antennas):
-        at = (band, group, stream, antenna)
-        new_filter = conj(complexes(uplink.heard, (group, count + antenna))) * (mse * mine)
-        store(uplink.vectors, at, complexes(uplink.vectors, at) * (1.0 - mine) + new_filter)
-    if joining:
-        uplink.seats[here], uplink.power[here], uplink.mse[here] = seat, power, mse
-        uplink.weights[here] = cells.weights[group, seat, lane]
-    else:
-        uplink.seats[here], uplink.power[here], uplink.mse[here], uplink.weights[here] = NOBODY, 0.0, 1.0, 0.0
+        for bs in range(count):
+            vectors, streams = uplink.vectors[band, bs], _close_up(uplink, band, bs)
+            covariance(cells, band, bs, powers, panels[0])
+            factorise(panels[0], uplink.power_price[band, bs], panels[1], factor)
+            clear(vectors, len(vectors))
+            for antenna in range(antennas):
+                set_entry(vectors, antenna, antenna, 1.0 + 0j)
+                for stream in range(streams):
+                    h = own_channel(cells, band, bs, uplink.seats[band, bs, stream], antenna)
+                    set_entry(vectors, antenna, square * LANES + stream, h)
+            solve(factor, vectors, vectors, square + uplink.blocks[band, bs], False)
+            for row in range(antennas):  # hᴴA⁻¹h = ‖U⁻ᴴh‖²
+                for antenna in range(antennas):
+                    rows[row, antenna] = entry(vectors, row, antenna).conjugate()
+            _power_heard(survey.everyone, band, bs, antennas, True, survey.reach[band, bs])
+            for stream in range(streams):
+                reach = 0.0
+                for antenna in range(antennas):
+                    half = entry(vectors, antenna, square * LANES + stream)
+                    reach += half.real**2 + half.imag**2
+                uplink.mse[band, bs, stream] = max(1 - uplink.power[band, bs, stream] * reach, ROUNDING)
+            solve(factor, vectors, vectors, square + uplink.blocks[band, bs], True)
+
+            for stream in range(streams):
+                at = (band, bs, stream)
+                scale = math.sqrt(uplink.weights[at] * uplink.power[at] / uplink.mse[at])
+                for antenna in range(antennas):
+                    rows[stream, antenna] = scale * entry(vectors, antenna, square * LANES + stream)
+            _power_heard(survey.everyone, band, bs, streams, False, survey.harm[band, bs])
+            listen(cells.own[band, bs], heard.shape[1], rows, streams, False, heard)
+            overlap = survey.overlap[band, bs]
+            overlap[streams:] = 0.0
+            for stream in range(streams):
+                for block in range(heard.shape[1]):
+                    for lane in range(LANES):
+                        harm = heard[stream, block, lane] ** 2 + heard[stream, block, lane + LANES] ** 2
+                        overlap[stream, block * LANES + lane] = harm / uplink.weights[band, bs, stream]
+
+
+@subroutine
+def _close_up(uplink: Uplink, band: int, bs: int) -> int:
+    """Move the BS's streams in use to the front, and return their number."""
+    seats, power, weights, kept = uplink.seats[band, bs], uplink.power[band, bs], uplink.weights[band, bs], 0
+    for stream in range(len(seats)):
+        held = seats[stream], power[stream], weights[stream]
+        seats[stream], power[stream], weights[stream], uplink.mse[band, bs, stream] = NOBODY, 0.0, 0.0, 1.0
+        if held[0] != NOBODY:
+            seats[kept], power[kept], weights[kept] = held
+            kept += 1
+    uplink.blocks[band, bs] = blocks_of(kept)
+    return kept
+
+
+@subroutine
+def _power_heard(listeners: Listeners, band: int, bs: int, rows: int, lower: bool, total: np.ndarray) -> None:
+    """total[user] = Σ |hᴴv|² over the loud audience's vectors."""
+    loud, faint = listeners.loud, listeners.faint
+    total[:] = 0.0
+    hear(loud, band, bs, loud.vectors, rows, lower)
+    add_heard(loud, band, bs, rows, total)
+    hear(faint, band, bs, loud.vectors, rows, lower)
+    add_heard(faint, band, bs, rows, total)

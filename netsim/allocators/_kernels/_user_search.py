@@ -6,9 +6,10 @@ import numpy as np
 
 from netsim.allocators._kernels._cells import Cells
 from netsim.allocators._kernels._lanes import LANES
+from netsim.allocators._kernels._probes import empty_probe
 from netsim.allocators._kernels._streams import CellStreams, measure, silent_streams
 from netsim.allocators._kernels._sweep import sweep
-from netsim.allocators._kernels._uplink import rebuild, silent_uplink
+from netsim.allocators._kernels._uplink import empty_survey, rebuild, silent_uplink
 
 # Power starts dear, which admits the most valuable users first and ends in better optima. At high SNR it starts
 # dearer still, or the first few users would take every antenna for nulling each other.
@@ -23,45 +24,48 @@ class UserSearch:
     """Each `step` gives a feasible downlink. It is usually better than the last, but need not be."""
 
     def __init__(self, cells: Cells) -> None:
-        _, groups, seats, antennas, _ = cells.own.shape
-        self._cells, self._count = cells, min(antennas, seats)
-        self._uncertain = bool(cells.error.any())
+        antennas = cells.channels.shape[3]
+        self._cells, self._room = cells, min(antennas, cells.most_seated)
         self._noise = self._noise_given(cells.strength.any(axis=2).astype(float))
 
         # The estimate is what more power would be worth to each BS's best users if they did not interfere.
         snr = cells.strength / self._noise
         worth = np.sort(cells.weights * snr / (antennas + snr), axis=2)
-        estimate = self._pooled(worth[:, :, -self._count :].sum(axis=2))
+        estimate = self._pooled(worth[:, :, -self._room :].sum(axis=2))
         typical_snr = math.exp(np.log1p(snr).sum() / max(np.count_nonzero(snr), 1))
         price = estimate * _FIRST_PRICE * math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
         self._cheapest = _CHEAPEST * estimate.max() or 1.0
         # A silent BS must not get so cheap that it comes back far above its budget: half its price with one user.
         self._silent_price = self._pooled((cells.weights * snr / (1 + snr)).max(axis=2)) / 2
-        self._uplink = silent_uplink(cells, self._count, np.maximum(price, self._cheapest))
-        self._promise = np.empty((groups, LANES, self._count, seats))
+        self._uplink = silent_uplink(cells, self._room, np.maximum(price, self._cheapest))
+        self._survey = empty_survey(cells, self._room)
+        self._probes = tuple(empty_probe(self._uplink) for _ in range(3))
 
     def step(self) -> CellStreams:
         cells, uplink = self._cells, self._uplink
-        rebuild(cells, uplink)
-        sweep(cells, uplink, self._noise, self._promise)
+        rebuild(cells, uplink, self._survey)
+        sweep(cells, uplink, self._survey, self._noise, self._probes)
 
-        streams, filters = silent_streams(cells, self._count), uplink.vectors[:, :, : self._count]
+        streams = silent_streams(cells, self._room)
+        bands, count, blocks = streams.beams.shape[:3]
+        filters = uplink.vectors[:, :, -blocks:]
         with np.errstate(all="ignore"):
             gain = uplink.weights * uplink.power / uplink.mse  # the downlink's beam is √gain · u
-            parts = np.einsum("fgsml,fgsml->fgsl", filters, filters)
-            power = gain * (parts[..., :LANES] + parts[..., LANES:])
+            parts = np.einsum("fbsml,fbsml->fbsl", filters, filters)
+            power = gain * (parts[..., :LANES] + parts[..., LANES:]).reshape(gain.shape)
             sent = self._pooled(power.sum(axis=2))
         if not sent.max() < math.inf:  # above about 120 dB of SNR, rounding can ruin the filters
             return streams
 
         # The busiest BS is raised to its budget and the others with it; any above theirs are cut back.
         scale = np.sqrt(gain / np.maximum(sent, min(sent.max(), 1) or 1)[:, :, None])
-        np.multiply(filters, np.concatenate([scale, scale], axis=3)[:, :, :, None], out=streams.beams)
-        streams.seats[:] = uplink.seats
+        scale = scale.reshape(bands, count, blocks, 1, LANES)
+        np.multiply(filters, np.concatenate([scale, scale], axis=4), out=streams.beams)
+        streams.seats[:], streams.used[:] = uplink.seats[:, :, : self._room], self._room
         measure(cells, streams)
 
         self._reprice(power, sent)
-        if self._uncertain:
+        if cells.uncertain:
             self._noise = self._noise_given(streams.sent)
         return streams
 
@@ -71,22 +75,22 @@ class UserSearch:
         level = self._pooled((power / np.maximum(1 - uplink.mse, 1e-15)).sum(axis=2))
         factor = np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT)
         floor = np.maximum(self._silent_price * (sent == 0), self._cheapest)
-        if self._uncertain:  # even with power to spare, a BS pays for what channel error leaks: Σ λ · variance
+        if cells.uncertain:  # even with power to spare, a BS pays for what channel error leaks: Σ λ · variance
             bands = len(sent)
             users = np.take_along_axis(cells.users[None], uplink.seats, axis=2).reshape(bands, -1)
             error = cells.error[np.arange(bands)[:, None], :, users]
-            floor = np.maximum(floor, self._pooled(np.einsum("fu,fugl->fgl", uplink.power.reshape(bands, -1), error)))
+            floor = np.maximum(floor, self._pooled(np.einsum("fu,fub->fb", uplink.power.reshape(bands, -1), error)))
         np.maximum(uplink.power_price * factor, floor, out=uplink.power_price)
 
     def _noise_given(self, sent: np.ndarray) -> np.ndarray:
-        """[band, group, seat, lane]. Channel error counts as noise, at the BSs' powers `sent` [band, group, lane]."""
+        """[band, bs, seat]. Channel error counts as noise, at the BSs' powers `sent` [band, bs]."""
         cells = self._cells
         noise = 1 + cells.strength / _HIGHEST_SNR
-        if self._uncertain:
-            noise += np.einsum("fgul,fgl->fu", cells.error, sent)[:, cells.users]
+        if cells.uncertain:
+            noise += np.einsum("fbu,fb->fu", cells.error, sent)[:, cells.users]
         return noise
 
     def _pooled(self, values: np.ndarray) -> np.ndarray:
-        """[band, group, lane], averaged over bands that share a budget."""
+        """[band, bs], averaged over bands that share a budget."""
         pooled = self._cells.pooled_bands
         return values if pooled == 1 else values.mean(axis=0, keepdims=True).repeat(pooled, axis=0)

@@ -5,7 +5,7 @@ from netsim.allocators._kernels._assignment import assign_greedily
 from netsim.allocators._kernels._beam_step import update_beams
 from netsim.allocators._kernels._cells import arrange
 from netsim.allocators._kernels._scratch import scratch_of
-from netsim.allocators._kernels._streams import objective, start_streams, user_beams
+from netsim.allocators._kernels._streams import draw_by_seat, objective, start_streams, user_beams
 from netsim.allocators._problem import Problem
 from netsim.allocators._schemes._iterative import Iterative
 
@@ -15,7 +15,7 @@ class GreedyWmmse(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         cells = arrange(problem)
-        streams = start_streams(cells, problem.rng.random(cells.strength.shape), problem.channels.shape[3])
+        streams = start_streams(cells, draw_by_seat(cells, problem.rng.random), problem.channels.shape[3])
         history, scratch = [objective(cells, streams)], scratch_of(self)
         while not self.finished(history):
             update_beams(cells, streams, scratch)
