@@ -48,4 +48,4 @@ def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows, inverse = rows[order], np.empty_like(order)
     is_new = np.append(True, (rows[1:] != rows[:-1]).any(axis=1))
     inverse[order] = is_new.cumsum() - 1
-    return rows[is_new], inverse
+    return np.ascontiguousarray(rows[is_new]), inverse

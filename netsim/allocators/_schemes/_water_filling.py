@@ -10,17 +10,17 @@ Each BS's power on a band and the largest weight are scaled to 1.
 """
 
 import numpy as np
-from scipy.linalg.lapack import zposv
 
-from netsim.allocators._coupling import coherence, sources
+from netsim.allocators._coupling import sources
+from netsim.allocators._kernels._joint_filters import ClusterFilters
 from netsim.allocators._kernels._prices import SharingPrices, pooled, power_price_factor
 from netsim.allocators._problem import Problem, expecting
 from netsim.allocators._receivers import mmse_combiners, received, strongest_modes
-from netsim.allocators._transmission import NO_BS, Transmission
+from netsim.allocators._transmission import Transmission
 
 _ROUNDS = 2  # in a step
 _CHEAPEST = 1e-4  # of the highest first price
-_ROUNDING = 1e-11  # of A's trace on a BS: a price below it would leave no inverse
+_ROUNDING = 1e-11  # the least mse
 
 
 class WaterFilling:
@@ -37,8 +37,8 @@ class WaterFilling:
         sharing.guess(start)
         self._offers = offers = sharing.offers
         self._bs = offers.members[offers.cluster]  # [offer, part]
-        self._groups = [np.flatnonzero(offers.cluster == cluster) for cluster in range(offers.size.size)]
-        self._pairs = np.argwhere(np.tril(sharing.has.T @ sharing.has)).tolist()  # of BSs that share a cluster
+        self._filters = ClusterFilters(problem, offers, sharing.has)
+        self._firsts = np.flatnonzero(np.diff(offers.user, prepend=-1))  # of each user's offers
         self._offer = np.tile(self._best_offers(offers.size[offers.cluster] * (offers.weight > 0)), (bands, 1))
 
         # The uplink that matches `start`, and the prices at which its power costs as much as the downlink's.
@@ -50,13 +50,16 @@ class WaterFilling:
         cost = pooled(problem, start.per_bs((power * problem.noise_w[start.band, start.user])[:, None], bands, cells))
         self._cheapest = _CHEAPEST * cost.max() or 1.0
         self._price = np.maximum((cost + cost.mean(axis=1, keepdims=True)) / 2, self._cheapest)  # μ [band, bs]
+        self._last: tuple[Transmission, np.ndarray] | None = None  # what the next round fills against
 
     def step(self) -> Transmission:
         for _ in range(_ROUNDS):
+            if self._last:
+                self._fill(*self._last)
             downlinks, reach = zip(*map(self._receive, range(len(self._layers))), strict=True)
             found = Transmission(*map(np.concatenate, zip(*downlinks, strict=True)))
             self._sharing.follow(found)
-            self._fill(self._in_watts(found), np.array(reach))
+            self._last = self._in_watts(found), np.array(reach)
             self._price = np.maximum(self._price * power_price_factor(self._problem, found), self._cheapest)
         # All are scaled alike, until the busiest BS is at its budget: cutting back only some would undo the nulls.
         used = pooled(self._problem, found.per_bs(found.power_w, *self._price.shape))
@@ -65,11 +68,8 @@ class WaterFilling:
     def _receive(self, band: int) -> tuple[Transmission, np.ndarray]:
         """The downlink, with the uplink's SINR; and hᴴA⁻¹h [offer, rx, rx], with the user itself left out of A."""
         problem, offers, layers = self._problem, self._offers, self._layers[band, self._offers.user]
-        channels = problem.mimo_channels[band, self._bs, offers.user[:, None]].swapaxes(1, 2)
-        channels = channels * (self._amplitude[self._bs] * (self._bs != NO_BS))[:, None, :, None]
-        channels = channels.reshape(*channels.shape[:2], -1)  # [offer, rx, part and antenna]
-        filters = self._filters(band, channels)
-        reach = channels.conj() @ filters.mT
+        leak = problem.power_w * (problem.error_variance @ (abs(self._layers[band]) ** 2).sum(axis=(1, 2)))
+        filters, reach = self._filters.at(band, self._layers[band], self._price[band] + leak)
 
         signal = np.vecdot(layers, layers @ reach.mT).real  # 1 - mse [offer, layer]
         place, layer = (signal[self._offer[band]] > 0).nonzero()
@@ -81,33 +81,6 @@ class WaterFilling:
         found = Transmission.of(np.full(user.size, band), user, bs[own_first], beams)
         alone = np.linalg.solve((1 + _ROUNDING) * np.eye(layers.shape[2]) - reach @ layers.mT @ layers.conj(), reach)
         return found._replace(expected_sinr=1 / mse - 1), alone
-
-    def _filters(self, band: int, channels: np.ndarray) -> np.ndarray:
-        """A⁻¹h for each row of `channels`, over its offer's cluster."""
-        problem, offers, layers = self._problem, self._offers, self._layers[band]
-        cells, _, _, antennas = problem.mimo_channels.shape[1:]
-        heard = (layers @ problem.mimo_channels[band])[:, layers.any(axis=2)] * self._amplitude[:, None, None]
-        between = coherence(problem.site, problem.phase_error_deg, np.arange(cells))
-        price = self._price[band] + problem.power_w * (problem.error_variance @ (abs(layers) ** 2).sum(axis=(1, 2)))
-        # A cluster's BSs are in falling order, so these blocks make its upper triangle, which is all that LAPACK reads.
-        blocks, conjugate = np.zeros((cells, cells, antennas, antennas), complex), heard.conj()
-        for one, other in self._pairs:
-            blocks[one, other] = block = between[one, other] * (heard[one].T @ conjugate[other])
-            if one == other:
-                blocks[one, one].flat[:: antennas + 1] += max(price[one], _ROUNDING * block.trace().real)
-
-        filters = np.zeros_like(channels)
-        for group, members, size, sites in zip(self._groups, offers.members, offers.size, offers.rank, strict=True):
-            bs, length = members[:size], size * antennas
-            matrix = blocks[bs[:, None], bs].swapaxes(1, 2).reshape(length, length)
-            rows = channels[group, :, :length]
-            if sites == 1:
-                filters[group, :, :length] = zposv(matrix, rows.reshape(-1, length).T)[1].T.reshape(rows.shape)
-            else:  # phase error does not turn a user's own signal into interference
-                lost = (1 - between[bs[:, None], bs]).repeat(antennas, axis=0).repeat(antennas, axis=1)
-                for offer, h, own in zip(group, rows, layers[offers.user[group]] @ rows, strict=True):
-                    filters[offer, :, :length] = zposv(matrix + lost * (own.T @ own.conj()), h.T)[1].T
-        return filters
 
     def _fill(self, sent: Transmission, reach: np.ndarray) -> None:
         """Water-fill each offer against the interference of `sent`, and give each user its best."""
@@ -124,8 +97,7 @@ class WaterFilling:
 
     def _best_offers(self, worth: np.ndarray) -> np.ndarray:
         """One for each user who has any."""
-        user = self._offers.user
-        return np.lexsort((-worth, user))[np.diff(user, prepend=-1) > 0]
+        return np.lexsort((-worth, self._offers.user))[self._firsts]
 
     def _in_watts(self, found: Transmission, full: float = 1.0) -> Transmission:
         """`full` is the power that becomes each BS's limit."""
