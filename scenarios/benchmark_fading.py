@@ -5,7 +5,9 @@ slots of 1 ms. Each simulator first runs a small case, so that neither pays for 
 """
 
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 
@@ -18,7 +20,7 @@ from netsim.assembly._build_radio import build_channel, build_deployment
 from netsim.assembly._refusals import checked_inputs
 
 CELLS, USERS_PER_CELL, SUBBANDS, SPEED_KMH, SLOTS = 21, 10, 4, 30.0, 100
-SIONNA_USERS = 10
+SIONNA_USERS = 5
 
 
 def _us(generate: Callable[[int, int], None], users: int, slots: int) -> float:
@@ -46,12 +48,14 @@ def netsim_us(quick: bool) -> float:
         return small if quick else min(_us(generate, CELLS * USERS_PER_CELL, SLOTS) for _ in range(3))
 
 
-def sionna_us(quick: bool) -> float | None:
-    """None if Sionna is not installed.
+def sionna_us(quick: bool, bss_at_once: tuple[int, ...] = (CELLS, 1)) -> float | None:
+    """With the fastest of `bss_at_once`. None if Sionna is not installed.
 
     Sionna holds every ray at every antenna pair and slot: 20 MB a link, several times over. So it takes the users one
-    at a time, and only `SIONNA_USERS` of them are timed. It has no sub-arrays, so each of its 32 ports is one element,
-    where netsim's are four. Its result stays in single precision, where netsim's is widened.
+    at a time, and only `SIONNA_USERS` of them are timed. With all BSs at once, most of its time goes on fresh memory.
+    One at a time can be twice as fast, so that counts too, though sectors then no longer share their site's clusters.
+    It has no sub-arrays, so each of its 32 ports is one element, where netsim's are four. Its result stays in single
+    precision, where netsim's is widened.
     """
     if find_spec("sionna") is None:
         return None
@@ -60,7 +64,7 @@ def sionna_us(quick: bool) -> float | None:
     from sionna.phy.channel.tr38901 import PanelArray, UMa
     from sionna.sys import gen_hexgrid_topology
 
-    def generate(users: int, slots: int) -> None:
+    def generate(step: int, users: int, slots: int) -> None:
         single, speed = {"precision": "single", "device": "cpu"}, SPEED_KMH / 3.6
         panel = PanelArray(2, 8, "dual", "cross", "38.901", 4e9, element_vertical_spacing=3.2, **single)
         handset = PanelArray(1, 1, "dual", "VH", "omni", 4e9, **single)
@@ -69,17 +73,20 @@ def sionna_us(quick: bool) -> float | None:
         place, bs_place, facing, bs_facing, velocity, indoor, los, images = gen_hexgrid_topology(
             1, 1, 1, "uma", isd=200.0, indoor_probability=0.8, min_ut_velocity=speed, max_ut_velocity=speed, **single
         )
-        for one in (slice(user, user + 1) for user in range(users)):
-            own = place[:, one], bs_place, facing[:, one], bs_facing, velocity[:, one], indoor[:, one]
-            model.set_topology(*own, los, images[:, :, one])
+        for user, first in product(range(users), range(0, CELLS, step)):
+            one, bss = slice(user, user + 1), slice(first, first + step)
+            ends = place[:, one], bs_place[:, bss], facing[:, one], bs_facing[:, bss]
+            model.set_topology(*ends, velocity[:, one], indoor[:, one], los, images[:, bss, one])
             channels = cir_to_ofdm_channel(frequencies_hz, *model(slots, 1e3))
-            assert channels.shape == (1, 1, 2, CELLS, 32, slots, SUBBANDS)
+            assert channels.shape == (1, 1, 2, step, 32, slots, SUBBANDS)
 
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
         with threadpool_limits(1), torch.no_grad():
-            small = _us(generate, 1, 2)
-            return small if quick else _us(generate, SIONNA_USERS, SLOTS)
+            small = _us(partial(generate, CELLS), 1, 2)
+            if quick:
+                return small
+            return min(_us(partial(generate, step), SIONNA_USERS, SLOTS) for step in bss_at_once for _ in range(2))
     finally:
         torch.set_num_threads(threads)
