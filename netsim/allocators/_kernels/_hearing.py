@@ -110,10 +110,9 @@ def _hear(
                                 place = seat_of[stream, 0] if is_plain else (stream - first) * mixed + source
                                 tile, seat = place // _SEATS, place % _SEATS
                                 for r in range(rx):
-                                    wanted[stream, source, r] = complex(
-                                        heard[r, tile, seat], heard[r, tile, _SEATS + seat]
-                                    )
-                                    heard[r, tile, seat] = heard[r, tile, _SEATS + seat] = 0.0
+                                    lanes = heard[r, tile]
+                                    wanted[stream, source, r] = complex(lanes[seat], lanes[_SEATS + seat])
+                                    lanes[seat] = lanes[_SEATS + seat] = 0.0
                     _covariance(heard, count, gap, covariances[kind, listener])
 
 
@@ -183,7 +182,10 @@ def _mix(
             if sender[stream, part] != NO_BS and sender[stream, part] != silent:
                 tile, seat = seat_of[stream, part] // _SEATS, seat_of[stream, part] % _SEATS
                 for source in range(mixing.shape[1]):
-                    share, place = mixing[stream, source, part], (stream - first) * mixing.shape[1] + source
+                    share = mixing[np.uint64(stream), np.uint64(source), np.uint64(part)]
+                    if share == 0:  # as most are, with many sites
+                        continue
+                    place = (stream - first) * mixing.shape[1] + source
                     for r in range(len(sources)):
                         sources[r, place // _SEATS, place % _SEATS] += share * heard[r, tile, seat]
                         sources[r, place // _SEATS, place % _SEATS + _SEATS] += share * heard[r, tile, seat + _SEATS]
