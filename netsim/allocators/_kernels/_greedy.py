@@ -13,6 +13,7 @@ from netsim.allocators._kernels._compile import compiled, subroutine
 from netsim.allocators._kernels._lanes import (
     LANES,
     abs2,
+    add_inner,
     as_complex,
     complexes,
     conj,
@@ -20,7 +21,6 @@ from netsim.allocators._kernels._lanes import (
     reals,
     rough_log,
     spread,
-    spread_complex,
     store,
     with_lane,
 )
@@ -134,7 +134,7 @@ def _combined(factors: np.ndarray, rows: np.ndarray, first: int, last: int) -> A
     """Σ factors[i] · rows[i] over a range, as complex lanes."""
     total = as_complex(0.0)
     for i in range(first, last):
-        total += complexes(rows, (i,)) * spread_complex(factors[np.uint64(i)])
+        total = add_inner(total, factors[np.uint64(i)].conjugate(), complexes(rows, (i,)))
     return total
 
 

@@ -242,17 +242,6 @@ def add_inner(_: Any, total: Any, a: Any, b: Any) -> Any:
 
 
 @_intrinsic
-def spread_complex(_: Any, z: Any) -> Any:
-    """A complex128 in every lane."""
-
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        emit = _Emitter(context, builder)
-        return emit.whole([emit.parts(types.float64, part)[0] for part in cgutils.unpack_tuple(builder, values[0], 2)])
-
-    return (_COMPLEXES(z), code) if z == types.complex128 else None
-
-
-@_intrinsic
 def as_complex(_: Any, x: Any) -> Any:
     """Real lanes, or one real number, as complex lanes."""
     return _on_parts(2, (x,), lambda emit, x: [x, emit.vector(None)])
