@@ -5,6 +5,7 @@ on a band and the largest weight are 1: no step then depends on the caller's uni
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,17 +46,22 @@ class Cells(NamedTuple):
     served: Listeners  # the users of the streams that a step last worked on
     uncertain: bool  # whether there is any error
     most_seated: int  # the seats are this many, rounded up to whole blocks
+    room: int  # the most streams of a BS on a band
     pooled_bands: int  # how many bands share one power budget
     objective_unit: float  # turns Σ weights · ln(1 + SINR) into the caller's weighted bit/s/Hz
 
 
-def arrange(problem: Problem, *, with_error: bool = False) -> Cells:
-    """The paper's schemes take the channels as exact; `with_error` counts their error as interference."""
+def arrange(problem: Problem, *, with_error: bool = False, serve_all: bool = False) -> Cells:
+    """The paper's schemes take the channels as exact; `with_error` counts their error as interference.
+
+    A BS may have as many streams as antennas, or with `serve_all` one for each of its users.
+    """
     channels = np.ascontiguousarray(problem.channels).view()
     channels.flags.writeable = False  # numba would compile again for a writeable array
     bands, cells, _, antennas = channels.shape
     seated = int(np.bincount(problem.serving[problem.weights > 0]).max(initial=1))
     blocks, top_weight = blocks_for(seated), float(problem.weights.max(initial=0)) or 1.0
+    room = seated if serve_all else min(antennas, seated)
     gain = np.divide(problem.power_w[:, None], problem.noise_w[:, None], order="C")
     scale = np.sqrt(gain)
     if antennas >= LARGE_ARRAY:
@@ -69,9 +75,10 @@ def arrange(problem: Problem, *, with_error: bool = False) -> Cells:
         strength=np.zeros((bands, cells, blocks * LANES)),
         users=np.full((cells, blocks * LANES), NOBODY),
         weights=np.zeros((cells, blocks * LANES)),
-        served=no_listeners(scale, antennas, max(antennas, seated)),
+        served=no_listeners(scale, antennas, cells * room, room),
         uncertain=with_error and bool(problem.error_variance.any()),
         most_seated=seated,
+        room=room,
         pooled_bands=bands if problem.joint_power else 1,
         objective_unit=top_weight / math.log(2),
     )
@@ -79,16 +86,25 @@ def arrange(problem: Problem, *, with_error: bool = False) -> Cells:
     return arranged
 
 
-def no_listeners(scale: np.ndarray, antennas: int, rows: int) -> Listeners:
-    """Room for all users, to hear up to `rows` vectors at a time."""
+def no_listeners(scale: np.ndarray, antennas: int, places: int, rows: int) -> Listeners:
+    """Room for that many users, to hear up to `rows` vectors at a time."""
     bands, cells, users = scale.shape
-    faint = (scale < 0).sum(axis=2) if antennas >= LARGE_ARRAY else np.zeros(1, int)
+    loud, faint = users, _no_audience(bands, cells)
+    if antennas >= LARGE_ARRAY:
+        links = np.count_nonzero(scale < 0, axis=2)
+        loud = users - int(links.min())
+        faint = empty_audience(bands, cells, antennas, min(int(links.max()), places), rows, np.float32)
     return Listeners(
-        loud=empty_audience(bands, cells, antennas, max(users - int(faint.min()), 1), rows, np.float64),
-        faint=empty_audience(bands, cells, antennas, int(faint.max()), rows, np.float32),
+        loud=empty_audience(bands, cells, antennas, max(min(loud, places), 1), rows, np.float64),
+        faint=faint,
         place=np.full(scale.shape, NOBODY, np.int32),
         changes=np.empty(users, np.int32),
     )
+
+
+@lru_cache(maxsize=8)
+def _no_audience(bands: int, cells: int) -> Audience:
+    return empty_audience(bands, cells, 0, 0, 0, np.float32)
 
 
 @subroutine

@@ -10,6 +10,7 @@ Lanes take + - * / with lanes of their own precision and with real numbers. Indi
 checked, and none may be negative.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -32,7 +33,7 @@ LINE_BYTES = 64
 def empty_lanes(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """An uninitialised array that starts on a cache line, so that no vector straddles two."""
     spare = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + LINE_BYTES, np.uint8)
-    return np.ndarray(shape, dtype, spare, -spare.ctypes.data % LINE_BYTES)
+    return np.ndarray(shape, dtype, spare, -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % LINE_BYTES)
 
 
 def zero_lanes(*shape: int, dtype: Any = np.float64) -> np.ndarray:

@@ -32,6 +32,15 @@ def set_entry(panel: np.ndarray, row: int, column: int, value: complex) -> None:
 
 
 @subroutine
+def column_power(panel: np.ndarray, column: int) -> float:
+    power = 0.0
+    for row in range(panel.shape[1]):
+        value = entry(panel, row, column)
+        power += value.real * value.real + value.imag * value.imag
+    return power
+
+
+@subroutine
 def clear(panel: np.ndarray, blocks: int) -> None:
     for block in range(blocks):
         for row in range(panel.shape[1]):

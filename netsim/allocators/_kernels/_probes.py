@@ -23,6 +23,7 @@ from netsim.allocators._kernels._lanes import (
     rough_log,
     spread,
     store,
+    zero_lanes,
 )
 from netsim.allocators._kernels._panels import blocks_of, combine, entry, set_entry
 from netsim.allocators._kernels._reference import by_reference
@@ -46,7 +47,7 @@ class Probe(NamedTuple):
 def empty_probe(uplink: Uplink) -> Probe:
     _, count, blocks = uplink.vectors.shape[:3]
     overlap = empty_lanes(count, uplink.seats.shape[2] // LANES, LANES)
-    return Probe(np.zeros(count, bool), empty_lanes(count, blocks, 1, 2 * LANES), np.empty(count), overlap)
+    return Probe(np.zeros(count, bool), zero_lanes(count, blocks, 1, 2 * LANES), np.empty(count), overlap)
 
 
 @subroutine
@@ -56,23 +57,29 @@ def probe(
     survey: Survey,
     band: int,
     home: int,
-    user: int,
-    weight: float,
+    seat: int,
     power: float,
+    glance: bool,
     found: Probe,
 ) -> float:
-    """Fill in `found` but for its overlaps, for a user of about that `power`. Returns the harm at the far BSs."""
-    antennas, far = cells.channels.shape[3], 0.0
+    """Fill in `found` but for its overlaps, for a user of about that `power`. Returns the harm at the far BSs.
+
+    A `glance` is enough for `best_offer`. At other BSs it skips A⁻¹, most of the work, and takes the survey's reach.
+    """
+    user, antennas, far = cells.users[home, seat], cells.channels.shape[3], 0.0
     for bs in range(len(found.near)):
-        load = power * max(survey.reach[band, bs, user], survey.harm[band, bs, user] / weight)
-        found.near[bs] = bs == home or antennas < LARGE_ARRAY or load > _FAR
-        if found.near[bs]:
-            channel, scale, heard = cells.channels[band, bs, user], abs(cells.scale[band, bs, user]), found.heard[bs]
-            for block in range(blocks_of(antennas) + uplink.blocks[band, bs]):
-                store(heard, (block, 0), combine(channel, uplink.vectors[band, bs], block, 0, antennas) * scale)
-            found.reach[bs] = max(_times(heard, channel).real * scale, 0.0)
-        else:
-            far += survey.harm[band, bs, user]
+        reach, harm = survey.reach[band, bs, user], survey.harm[band, bs, user]
+        found.near[bs] = (
+            bs == home or antennas < LARGE_ARRAY or power * max(reach, harm / cells.weights[home, seat]) > _FAR
+        )
+        if not found.near[bs]:
+            far += harm
+            continue
+        channel, scale, heard = cells.channels[band, bs, user], abs(cells.scale[band, bs, user]), found.heard[bs]
+        whole, square = bs == home or not glance, blocks_of(antennas)
+        for block in range(0 if whole else square, square + uplink.blocks[band, bs]):
+            store(heard, (block, 0), combine(channel, uplink.vectors[band, bs], block, 0, antennas) * scale)
+        found.reach[bs] = max(_times(heard, channel).real * scale, 0.0) if whole else reach
     return far
 
 

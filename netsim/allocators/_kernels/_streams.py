@@ -10,7 +10,7 @@ from netsim.allocators._kernels._audience import add_heard, hear
 from netsim.allocators._kernels._cells import LARGE_ARRAY, NOBODY, Cells, gather, own_channel
 from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import LANES, zero_lanes
-from netsim.allocators._kernels._panels import blocks_for, entry, set_entry
+from netsim.allocators._kernels._panels import blocks_for, column_power, entry, set_entry
 from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
@@ -54,7 +54,7 @@ def start_streams(cells: Cells, score: np.ndarray, room: int, rng: np.random.Gen
 
     The beams are matched to the users' channels, or point at random if `rng` is given.
     """
-    room = min(room, cells.most_seated)
+    room = min(room, cells.room)
     ranking = np.argsort(np.where(cells.strength > 0, -score, np.inf), axis=2, kind="stable")[:, :, :room]
     streams, drawn = silent_streams(cells, room), np.empty((0, 0, 0, 0), complex)
     streams.seats[:] = ranking
@@ -76,7 +76,7 @@ def draw_by_seat(cells: Cells, draw: Callable[[tuple[int, ...]], np.ndarray], *s
 
 def objective(cells: Cells, streams: CellStreams) -> float:
     """The weighted sum rate, in the caller's weights and bit/s/Hz."""
-    return float(streams.value.sum()) * cells.objective_unit
+    return _total(streams) * cells.objective_unit
 
 
 def user_beams(problem: Problem, cells: Cells, streams: CellStreams) -> np.ndarray:
@@ -152,9 +152,7 @@ def _drop_the_dead(streams: CellStreams, band: int, bs: int) -> None:
     beams, seats, kept, sent = streams.beams[band, bs], streams.seats[band, bs], 0, 0.0
     antennas = beams.shape[1]
     for stream in range(streams.used[band, bs]):
-        power, at, seat = 0.0, (band, bs, stream), seats[stream]
-        for antenna in range(antennas):
-            power += entry(beams, antenna, stream).real ** 2 + entry(beams, antenna, stream).imag ** 2
+        power, at, seat = column_power(beams, stream), (band, bs, stream), seats[stream]
         signal = streams.amplitude[at].real ** 2 + streams.amplitude[at].imag ** 2
         share = power * max(antennas, streams.used[band, bs])
         dying = antennas >= LARGE_ARRAY and share < _DYING and 0 < signal < _DYING * streams.unwanted[at]
@@ -186,14 +184,22 @@ def _aim(cells: Cells, streams: CellStreams, drawn: np.ndarray) -> None:
                 else:
                     seats[stream] = NOBODY
             for stream in range(used):
-                seat, power = seats[stream], 0.0
+                seat = seats[stream]
                 for antenna in range(beams.shape[1]):
                     h = drawn[band, bs, seat, antenna] if drawn.size else own_channel(cells, band, bs, seat, antenna)
                     set_entry(beams, antenna, stream, h)
-                    power += h.real**2 + h.imag**2
+                scale = 1 / math.sqrt(column_power(beams, stream) * used)
                 for antenna in range(beams.shape[1]):
-                    set_entry(beams, antenna, stream, entry(beams, antenna, stream) * (1 / math.sqrt(power * used)))
+                    set_entry(beams, antenna, stream, entry(beams, antenna, stream) * scale)
             streams.used[band, bs] = used
+
+
+@compiled_once
+def _total(streams: CellStreams) -> float:
+    total = 0.0
+    for value in streams.value.flat:
+        total += value
+    return total
 
 
 @compiled_once

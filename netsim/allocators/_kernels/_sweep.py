@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from netsim.allocators._kernels._cells import NOBODY, Cells
-from netsim.allocators._kernels._compile import compiled, subroutine
+from netsim.allocators._kernels._cells import LARGE_ARRAY, NOBODY, Cells
+from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._probes import Probe, best_offer, change_power, leave_out, probe, put_on, take_off
 from netsim.allocators._kernels._uplink import Survey, Uplink
 
@@ -14,7 +14,7 @@ from netsim.allocators._kernels._uplink import Survey, Uplink
 _TRIAL_POWER, _OUTSIDE_HARM, _INSIDE_HARM = 0.3, 0.5, 0.3
 
 
-@compiled
+@compiled_once
 def sweep(cells: Cells, uplink: Uplink, survey: Survey, noise: np.ndarray, probes: tuple[Probe, Probe, Probe]) -> None:
     """Offer each stream once to the users of its cell. `noise` is [band, bs, seat], and the probes are scratch."""
     bands, count, room, _ = survey.overlap.shape
@@ -80,16 +80,20 @@ def _refill(
         seat = present if turn == -2 else favourite if turn == -1 else turn
         if seat == NOBODY or (turn != -2 and promise[stream, seat] <= best_gain):
             continue
-        user, weight, cost = cells.users[home, seat], cells.weights[home, seat], noise[band, home, seat]
-        number = 0 if turn == -2 else 2 if best_probe == 1 else 1
-        found, guess = probes[number], before if turn == -2 else weight / cost
-        cost += probe(cells, uplink, survey, band, home, user, weight, guess, found)
-        if turn == -2:
-            take_off(cells, uplink, band, home, stream, held)
-        else:
-            leave_out(cells, uplink, band, user, found, held, before)
-            guess -= 1 / found.reach[home]
-        gain, power = best_offer(uplink, band, home, found, held, (weight, cost, guess, before))
+        weight, number = cells.weights[home, seat], 0 if turn == -2 else 2 if best_probe == 1 else 1
+        found, glance = probes[number], turn != -2 and cells.channels.shape[3] >= LARGE_ARRAY
+        while True:
+            guess = before if turn == -2 else weight / noise[band, home, seat]
+            cost = noise[band, home, seat] + probe(cells, uplink, survey, band, home, seat, guess, glance, found)
+            if turn == -2:
+                take_off(cells, uplink, band, home, stream, held)
+            else:
+                leave_out(cells, uplink, band, cells.users[home, seat], found, held, before)
+                guess -= 1 / found.reach[home]
+            gain, power = best_offer(uplink, band, home, found, held, (weight, cost, guess, before))
+            if not (glance and gain > best_gain):
+                break
+            glance = False
         if gain > best_gain:
             winner, best_gain, best_power, best_probe = seat, gain, power, number
         for other in range(room):  # an empty stream will be worth no more than this one

@@ -16,12 +16,13 @@ import numpy as np
 
 from netsim.allocators._kernels._audience import add_heard, hear, listen
 from netsim.allocators._kernels._cells import NOBODY, Cells, Listeners, covariance, gather, no_listeners, own_channel
-from netsim.allocators._kernels._compile import compiled, subroutine
-from netsim.allocators._kernels._lanes import LANES, empty_lanes, zero_lanes
+from netsim.allocators._kernels._compile import compiled_once, subroutine
+from netsim.allocators._kernels._lanes import LANES, abs2, complexes, empty_lanes, spread, store, zero_lanes
 from netsim.allocators._kernels._panels import (
     blocks_for,
     blocks_of,
     clear,
+    column_power,
     entry,
     factorise,
     set_entry,
@@ -51,12 +52,17 @@ class Survey(NamedTuple):
     harm: np.ndarray  # [band, bs, user], Σ weight · overlap over the BS's streams
     overlap: np.ndarray  # [band, bs, stream, seat], λ|hᴴu|² / mse at the user's own BS
     everyone: Listeners
+    # Scratch:
+    powers: np.ndarray  # [user]
+    panels: np.ndarray  # two of [antenna, antenna]
+    factor: np.ndarray  # [antenna, antenna]
+    heard: np.ndarray  # [stream, block of seats, complex lanes]
 
 
-def silent_uplink(cells: Cells, room: int, power_price: np.ndarray) -> Uplink:
-    """Room for that many streams on each BS and band. `rebuild` fills in the rest."""
+def silent_uplink(cells: Cells, power_price: np.ndarray) -> Uplink:
+    """With nobody served. `rebuild` fills in the rest."""
     bands, count, _, antennas = cells.channels.shape
-    per_stream = (bands, count, blocks_for(room) * LANES)
+    per_stream = (bands, count, blocks_for(cells.room) * LANES)
     return Uplink(
         power_price=power_price,
         seats=np.full(per_stream, NOBODY),
@@ -64,88 +70,77 @@ def silent_uplink(cells: Cells, room: int, power_price: np.ndarray) -> Uplink:
         power=np.zeros(per_stream),
         weights=np.zeros(per_stream),
         mse=np.ones(per_stream),
-        vectors=zero_lanes(bands, count, blocks_for(antennas) + blocks_for(room), antennas, 2 * LANES),
+        vectors=zero_lanes(bands, count, blocks_for(antennas) + blocks_for(cells.room), antennas, 2 * LANES),
     )
 
 
-def empty_survey(cells: Cells, room: int) -> Survey:
-    bands, count, seats = cells.strength.shape
-    antennas = cells.channels.shape[3]
-    everyone = no_listeners(cells.scale, antennas, antennas)
-    reach, harm = np.empty((2, *cells.scale.shape))
-    return Survey(reach, harm, np.empty((bands, count, room, seats)), everyone)
+def empty_survey(cells: Cells) -> Survey:
+    bands, count, users, antennas = cells.channels.shape
+    return Survey(
+        reach=np.empty(cells.scale.shape),
+        harm=np.empty(cells.scale.shape),
+        overlap=np.empty((bands, count, cells.room, cells.users.shape[1])),
+        everyone=no_listeners(cells.scale, antennas, users, antennas),
+        powers=np.empty(users),
+        panels=empty_lanes(2, blocks_for(antennas), antennas, 2 * LANES),
+        factor=np.empty((antennas, antennas), complex),
+        heard=empty_lanes(cells.room + 1, *cells.own.shape[3:]),
+    )
 
 
+@compiled_once
 def rebuild(cells: Cells, uplink: Uplink, survey: Survey) -> None:
     """Work out the filters afresh: the price of power has changed, and rounding errors have built up."""
-    _, _, users, antennas = cells.channels.shape
-    panels = empty_lanes(2, blocks_for(antennas), antennas, 2 * LANES)
-    heard = empty_lanes(antennas + 1, *cells.own.shape[3:])
-    _rebuild(cells, uplink, survey, np.empty(users), panels, np.empty((antennas, antennas), complex), heard)
-
-
-@compiled
-def _rebuild(
-    cells: Cells,
-    uplink: Uplink,
-    survey: Survey,
-    powers: np.ndarray,  # the rest are scratch: [user]
-    panels: np.ndarray,  # two of [antenna, antenna]
-    factor: np.ndarray,  # [antenna, antenna]
-    heard: np.ndarray,  # [stream, block of seats, complex lanes]
-) -> None:
-    bands, count, _, antennas = cells.channels.shape
-    rows, square = survey.everyone.loud.vectors, blocks_of(antennas)
+    bands, count, _ = uplink.seats.shape
+    powers = survey.powers
     for band in range(bands):
-        powers[:] = 0.0
-        for bs in range(count):
-            for seat in range(cells.users.shape[1]):
-                if cells.users[bs, seat] != NOBODY:
-                    powers[cells.users[bs, seat]] = 1.0
+        powers[:] = 1.0
         gather(cells, survey.everyone, band, powers)
         powers[:] = 0.0
         for bs in range(count):
             for stream in range(_close_up(uplink, band, bs)):
                 powers[cells.users[bs, uplink.seats[band, bs, stream]]] = uplink.power[band, bs, stream]
         gather(cells, cells.served, band, powers)
-
         for bs in range(count):
-            vectors, streams = uplink.vectors[band, bs], _close_up(uplink, band, bs)
-            covariance(cells, band, bs, powers, panels[0])
-            factorise(panels[0], uplink.power_price[band, bs], panels[1], factor)
-            clear(vectors, len(vectors))
-            for antenna in range(antennas):
-                set_entry(vectors, antenna, antenna, 1.0 + 0j)
-                for stream in range(streams):
-                    h = own_channel(cells, band, bs, uplink.seats[band, bs, stream], antenna)
-                    set_entry(vectors, antenna, square * LANES + stream, h)
-            solve(factor, vectors, vectors, square + uplink.blocks[band, bs], False)
-            for row in range(antennas):  # hᴴA⁻¹h = ‖U⁻ᴴh‖²
-                for antenna in range(antennas):
-                    rows[row, antenna] = entry(vectors, row, antenna).conjugate()
-            _power_heard(survey.everyone, band, bs, antennas, True, survey.reach[band, bs])
-            for stream in range(streams):
-                reach = 0.0
-                for antenna in range(antennas):
-                    half = entry(vectors, antenna, square * LANES + stream)
-                    reach += half.real**2 + half.imag**2
-                uplink.mse[band, bs, stream] = max(1 - uplink.power[band, bs, stream] * reach, ROUNDING)
-            solve(factor, vectors, vectors, square + uplink.blocks[band, bs], True)
+            _rebuild_bs(cells, uplink, survey, band, bs)
 
-            for stream in range(streams):
-                at = (band, bs, stream)
-                scale = math.sqrt(uplink.weights[at] * uplink.power[at] / uplink.mse[at])
-                for antenna in range(antennas):
-                    rows[stream, antenna] = scale * entry(vectors, antenna, square * LANES + stream)
-            _power_heard(survey.everyone, band, bs, streams, False, survey.harm[band, bs])
-            listen(cells.own[band, bs], heard.shape[1], rows, streams, False, heard)
-            overlap = survey.overlap[band, bs]
-            overlap[streams:] = 0.0
-            for stream in range(streams):
-                for block in range(heard.shape[1]):
-                    for lane in range(LANES):
-                        harm = heard[stream, block, lane] ** 2 + heard[stream, block, lane + LANES] ** 2
-                        overlap[stream, block * LANES + lane] = harm / uplink.weights[band, bs, stream]
+
+@subroutine
+def _rebuild_bs(cells: Cells, uplink: Uplink, survey: Survey, band: int, bs: int) -> None:
+    """With A = UᴴU, the vectors go from [I, h] through U⁻ᴴ[I, h] to A⁻¹[I, h]."""
+    vectors, streams, antennas = uplink.vectors[band, bs], _close_up(uplink, band, bs), cells.channels.shape[3]
+    rows, first = survey.everyone.loud.vectors, blocks_of(antennas) * LANES
+    covariance(cells, band, bs, survey.powers, survey.panels[0])
+    factorise(survey.panels[0], uplink.power_price[band, bs], survey.panels[1], survey.factor)
+    clear(vectors, len(vectors))
+    for antenna in range(antennas):
+        set_entry(vectors, antenna, antenna, 1.0 + 0j)
+        for stream in range(streams):
+            h = own_channel(cells, band, bs, uplink.seats[band, bs, stream], antenna)
+            set_entry(vectors, antenna, first + stream, h)
+
+    solve(survey.factor, vectors, vectors, blocks_of(first + streams), False)
+    for row in range(antennas):  # hᴴA⁻¹h = ‖U⁻ᴴh‖²
+        for antenna in range(antennas):
+            rows[row, antenna] = entry(vectors, row, antenna).conjugate()
+    _power_heard(survey.everyone, band, bs, antennas, True, survey.reach[band, bs])
+    for stream in range(streams):
+        reach = column_power(vectors, first + stream)
+        uplink.mse[band, bs, stream] = max(1 - uplink.power[band, bs, stream] * reach, ROUNDING)
+
+    solve(survey.factor, vectors, vectors, blocks_of(first + streams), True)
+    for stream in range(streams):
+        at = (band, bs, stream)
+        scale = math.sqrt(uplink.weights[at] * uplink.power[at] / uplink.mse[at])
+        for antenna in range(antennas):
+            rows[stream, antenna] = scale * entry(vectors, antenna, first + stream)
+    _power_heard(survey.everyone, band, bs, streams, False, survey.harm[band, bs])
+    heard, overlap = survey.heard, survey.overlap[band, bs]
+    listen(cells.own[band, bs], heard.shape[1], rows, streams, False, heard)
+    for stream in range(len(overlap)):
+        for block in range(heard.shape[1]):
+            found = abs2(complexes(heard, (stream, block))) / uplink.weights[band, bs, stream]
+            store(overlap, (stream, block), found if stream < streams else spread(0.0))
 
 
 @subroutine

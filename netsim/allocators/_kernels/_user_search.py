@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from netsim.allocators._kernels._cells import Cells
+from netsim.allocators._kernels._cells import NOBODY, Cells
+from netsim.allocators._kernels._compile import compiled_once
 from netsim.allocators._kernels._lanes import LANES
+from netsim.allocators._kernels._panels import blocks_of, column_power, entry, set_entry
 from netsim.allocators._kernels._probes import empty_probe
 from netsim.allocators._kernels._streams import CellStreams, measure, silent_streams
 from netsim.allocators._kernels._sweep import sweep
-from netsim.allocators._kernels._uplink import empty_survey, rebuild, silent_uplink
+from netsim.allocators._kernels._uplink import Uplink, empty_survey, rebuild, silent_uplink
 
 # Power starts dear, which admits the most valuable users first and ends in better optima. At high SNR it starts
 # dearer still, or the first few users would take every antenna for nulling each other.
@@ -25,20 +27,20 @@ class UserSearch:
 
     def __init__(self, cells: Cells) -> None:
         antennas = cells.channels.shape[3]
-        self._cells, self._room = cells, min(antennas, cells.most_seated)
+        self._cells = cells
         self._noise = self._noise_given(cells.strength.any(axis=2).astype(float))
 
         # The estimate is what more power would be worth to each BS's best users if they did not interfere.
         snr = cells.strength / self._noise
         worth = np.sort(cells.weights * snr / (antennas + snr), axis=2)
-        estimate = self._pooled(worth[:, :, -self._room :].sum(axis=2))
+        estimate = self._pooled(worth[:, :, -cells.room :].sum(axis=2))
         typical_snr = math.exp(np.log1p(snr).sum() / max(np.count_nonzero(snr), 1))
         price = estimate * _FIRST_PRICE * math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
         self._cheapest = _CHEAPEST * estimate.max() or 1.0
         # A silent BS must not get so cheap that it comes back far above its budget: half its price with one user.
         self._silent_price = self._pooled((cells.weights * snr / (1 + snr)).max(axis=2)) / 2
-        self._uplink = silent_uplink(cells, self._room, np.maximum(price, self._cheapest))
-        self._survey = empty_survey(cells, self._room)
+        self._uplink = silent_uplink(cells, np.maximum(price, self._cheapest))
+        self._survey = empty_survey(cells)
         self._probes = tuple(empty_probe(self._uplink) for _ in range(3))
 
     def step(self) -> CellStreams:
@@ -46,33 +48,19 @@ class UserSearch:
         rebuild(cells, uplink, self._survey)
         sweep(cells, uplink, self._survey, self._noise, self._probes)
 
-        streams = silent_streams(cells, self._room)
-        bands, count, blocks = streams.beams.shape[:3]
-        filters = uplink.vectors[:, :, -blocks:]
-        with np.errstate(all="ignore"):
-            gain = uplink.weights * uplink.power / uplink.mse  # the downlink's beam is √gain · u
-            parts = np.einsum("fbsml,fbsml->fbsl", filters, filters)
-            power = gain * (parts[..., :LANES] + parts[..., LANES:]).reshape(gain.shape)
-            sent = self._pooled(power.sum(axis=2))
-        if not sent.max() < math.inf:  # above about 120 dB of SNR, rounding can ruin the filters
+        streams, (level, sent) = silent_streams(cells, cells.room), np.zeros((2, *uplink.power_price.shape))
+        if not _to_downlink(cells, uplink, streams, level, sent):
             return streams
-
-        # The busiest BS is raised to its budget and the others with it; any above theirs are cut back.
-        scale = np.sqrt(gain / np.maximum(sent, min(sent.max(), 1) or 1)[:, :, None])
-        scale = scale.reshape(bands, count, blocks, 1, LANES)
-        np.multiply(filters, np.concatenate([scale, scale], axis=4), out=streams.beams)
-        streams.seats[:], streams.used[:] = uplink.seats[:, :, : self._room], self._room
         measure(cells, streams)
 
-        self._reprice(power, sent)
+        self._reprice(level, sent)
         if cells.uncertain:
             self._noise = self._noise_given(streams.sent)
         return streams
 
-    def _reprice(self, power: np.ndarray, sent: np.ndarray) -> None:
+    def _reprice(self, level: np.ndarray, sent: np.ndarray) -> None:
         """As in water-filling, a stream's power is level / μ minus a constant. Aim each BS at its budget."""
         cells, uplink = self._cells, self._uplink
-        level = self._pooled((power / np.maximum(1 - uplink.mse, 1e-15)).sum(axis=2))
         factor = np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT)
         floor = np.maximum(self._silent_price * (sent == 0), self._cheapest)
         if cells.uncertain:  # even with power to spare, a BS pays for what channel error leaks: Σ λ · variance
@@ -94,3 +82,40 @@ class UserSearch:
         """[band, bs], averaged over bands that share a budget."""
         pooled = self._cells.pooled_bands
         return values if pooled == 1 else values.mean(axis=0, keepdims=True).repeat(pooled, axis=0)
+
+
+@compiled_once
+def _to_downlink(cells: Cells, uplink: Uplink, streams: CellStreams, level: np.ndarray, sent: np.ndarray) -> bool:
+    """Each beam is √(weight · λ / mse) · u, scaled into the limits. False if rounding has ruined the filters.
+
+    Before that scaling, the streams' powers are added to `sent` and their water levels to `level`. Both are
+    [band, bs], averaged over bands that share a budget.
+    """
+    bands, count, room = streams.seats.shape
+    antennas, pooled, busiest = cells.channels.shape[3], cells.pooled_bands, 0.0
+    first = blocks_of(antennas) * LANES
+    for band in range(bands):
+        for bs in range(count):
+            for stream in range(room):
+                at = (band, bs, stream)
+                if uplink.seats[at] != NOBODY:
+                    gain = uplink.weights[at] * uplink.power[at] / uplink.mse[at]
+                    power = gain * column_power(uplink.vectors[band, bs], first + stream) / pooled
+                    if not power < math.inf:
+                        return False
+                    for other in range(band - band % pooled, band - band % pooled + pooled):
+                        level[other, bs] += power / max(1 - uplink.mse[at], 1e-15)
+                        sent[other, bs] += power
+                    busiest = max(busiest, sent[band, bs])
+    for band in range(bands):
+        for bs in range(count):
+            # The busiest BS is raised to its budget and the others with it; any above theirs are cut back.
+            limit, streams.used[band, bs] = max(sent[band, bs], min(busiest, 1.0) or 1.0), room
+            filters, beams = uplink.vectors[band, bs], streams.beams[band, bs]
+            for stream in range(room):
+                at = (band, bs, stream)
+                streams.seats[at] = uplink.seats[at]
+                scale = math.sqrt(uplink.weights[at] * uplink.power[at] / uplink.mse[at] / limit)
+                for antenna in range(antennas if uplink.seats[at] != NOBODY else 0):
+                    set_entry(beams, antenna, stream, scale * entry(filters, antenna, first + stream))
+    return True

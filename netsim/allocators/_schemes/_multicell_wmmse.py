@@ -23,9 +23,9 @@ class MulticellWmmse(Iterative):
         self.initial_beams = choice("initial_beams", initial_beams, "matched", "random")
 
     def allocate(self, problem: Problem) -> Allocation:
-        cells = arrange(problem)
+        cells = arrange(problem, serve_all=True)
         rng = problem.rng if self.initial_beams == "random" else None
-        streams = start_streams(cells, cells.strength, cells.strength.shape[2], rng)
+        streams = start_streams(cells, cells.strength, cells.room, rng)
         history, scratch = [objective(cells, streams)], scratch_of(self)
         while not self.finished(history):
             update_beams(cells, streams, scratch)
