@@ -7,34 +7,34 @@ the best of its own parts given the others', and all move toward those as far as
 import numpy as np
 
 from netsim.allocators._coupling import Coupling
+from netsim.allocators._kernels._prices import pooled
 from netsim.allocators._problem import Problem, expecting
 from netsim.allocators._transmission import NO_BS, Transmission
 
 _ANCHOR = 1e-12  # of the leakage matrix's trace: a pull toward the old beams, since it may be singular
-_STEPS, _NEWTON_STEPS = 2, 40
+_STEPS, _NEWTON_STEPS = 4, 40
+_WORTH_ANOTHER = 2e-3  # of the objective: a step that promised less is the last
 
 
 def objective(problem: Problem, sent: Transmission) -> float:
     return float(problem.weights[sent.user] @ np.log1p(sent.expected_sinr) / np.log(2))
 
 
-def budget_shares(problem: Problem, sent: Transmission) -> np.ndarray:
-    """[stream, part]: the share of its budget that each part's BS uses."""
-    bands, cells = problem.mimo_channels.shape[:2]
-    used_w = sent.per_bs(sent.power_w, bands, cells)
-    used_w = np.broadcast_to(used_w.mean(axis=0), used_w.shape) if problem.joint_power else used_w
-    return (used_w / np.where(problem.power_w > 0, problem.power_w, 1))[sent.band[:, None], sent.bs] * (
-        sent.bs != NO_BS
-    )
-
-
 def within_power(problem: Problem, sent: Transmission) -> Transmission:
-    """The best of: each BS at its limit, only those above it cut back, and all scaled alike."""
-    share = np.maximum(budget_shares(problem, sent), 1e-200)
-    most = share.max(initial=1e-200)
-    divisors = share, np.maximum(share, min(most, 1)), np.full(share.shape, most)
-    scaled = (expecting(problem, sent._replace(beams=sent.beams / np.sqrt(each)[..., None])) for each in divisors)
-    return max(scaled, key=lambda each: objective(problem, each))
+    """Each BS at its limit; or only those above it cut back; or all scaled alike, which keeps the nulls.
+
+    It goes down that list until the objective falls.
+    """
+    bands, cells = problem.mimo_channels.shape[:2]
+    used = pooled(problem, sent.per_bs(sent.power_w, bands, cells)) / np.maximum(problem.power_w, 1e-200)
+    share = np.maximum(used[sent.band[:, None], sent.bs], 1e-200)  # of its budget that each part's BS uses
+    most, best = share.max(initial=1e-200), sent._replace(expected_sinr=np.zeros(sent.user.size))
+    for least in sorted({0, min(most, 1), most}):
+        scaled = expecting(problem, sent._replace(beams=sent.beams / np.sqrt(np.maximum(share, least))[..., None]))
+        if not objective(problem, scaled) >= objective(problem, best):
+            break
+        best = scaled
+    return best
 
 
 def update_beams(problem: Problem, sent: Transmission) -> Transmission:
@@ -60,6 +60,8 @@ def update_beams(problem: Problem, sent: Transmission) -> Transmission:
         if not rise > 0:
             break
         beams = beams + step * (rise / max(curvature, rise))
+        if rise < _WORTH_ANOTHER * np.vdot(weights, np.log1p(signal_w / unwanted_w)):
+            break
     return expecting(problem, sent._replace(beams=coupling.unpadded(beams)).tidied())
 
 
