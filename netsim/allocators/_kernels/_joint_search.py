@@ -39,6 +39,7 @@ class JointSearch:
         self._power_price = np.ascontiguousarray(np.maximum(first_price, self._cheapest))
         self._sharing.guess(alone)
 
+        # The uplinks see the noise and the prices, which change in place. Nothing checks that they are in C order.
         uplinks = silent_uplinks(offers, channels, self._noise, self._power_price)
         screen = blank_screen(offers, uplinks[0])
         self._bands = [Band(offers, uplink, screen, uplink.streams.cluster.copy()) for uplink in uplinks]

@@ -32,6 +32,7 @@ def sweep(band: Band) -> None:
     """Let each stream be contested once, then start new ones while any gains."""
     offers, uplink, screen, taken = band
     empty(uplink)  # the filters are worked out afresh: the prices have changed, and rounding errors have built up
+    screen.served.fill(False)
     for stream in range(taken.size):
         if taken[stream] != NOBODY:
             _start(band, stream, NOBODY)
@@ -39,7 +40,7 @@ def sweep(band: Band) -> None:
         store(screen.groups, (), spread(group))
         store(screen.fresh, (group,), glance(offers, uplink, screen, group))
         store(screen.outdated, (group,), spread(0.0))
-    for turn in range(2 * taken.size):
+    for turn in range(2 * taken.size):  # one loop for both, since each call of a subroutine is compiled anew
         stream, is_filling = turn % taken.size, turn >= taken.size
         if (taken[stream] == NOBODY) == is_filling:
             bid = _newcomer(band) if is_filling else _contest(band, stream)
@@ -48,9 +49,6 @@ def sweep(band: Band) -> None:
                 _award(band, stream, which)
             elif is_filling:
                 break
-    for stream in range(taken.size):
-        if taken[stream] != NOBODY:
-            screen.served[offers.user[taken[stream]]] = False
 
 
 @subroutine

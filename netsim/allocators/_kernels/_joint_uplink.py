@@ -151,7 +151,7 @@ def best_gain(
 ) -> tuple[float, float]:
     """What F would gain from a probed user, and the power at which: water-filled against its harm's slope."""
     streams, felt, noise, power = uplink.streams, uplink.probes.felt[which], uplink.clusters.noise[user], guess
-    for step in range(_FILLING_STEPS + 1):
+    for step in range(_FILLING_STEPS + 1):  # the last sums the harm itself, and those before it its slope
         harm = spread(0.0)
         for group in range(len(streams.weight)):
             growth, slope = spread(1.0), spread(0.0)  # the factor by which it raises each mse, and that in `power`

@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from netsim.allocators._kernels._compile import subroutine
-from netsim.allocators._kernels._lanes import LANES, empty_lanes, lane_sum, reals, spread, store
+from netsim.allocators._kernels._lanes import LANES, lane_sum, reals, spread, store, zero_lanes
 
 
 def blocks_of(entries: Any) -> Any:
+    """How many it takes, for a number of entries or an array of such numbers."""
     return -(-entries // LANES)
 
 
 def zeros(*shape: int) -> np.ndarray:
     """[*shape, lane]."""
-    array = empty_lanes(*shape, LANES)
-    array.fill(0)
-    return array
+    return zero_lanes(*shape, LANES)
 
 
 def as_numbers(vectors: np.ndarray) -> np.ndarray:
