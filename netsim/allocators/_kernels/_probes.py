@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.allocators._kernels._cells import LARGE_ARRAY, NOBODY, Cells
+from netsim.allocators._kernels._cells import NOBODY, Cells
 from netsim.allocators._kernels._compile import subroutine
 from netsim.allocators._kernels._lanes import (
     LANES,
@@ -29,8 +29,8 @@ from netsim.allocators._kernels._panels import blocks_of, combine, entry, set_en
 from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._kernels._uplink import ROUNDING, Survey, Uplink
 
-# On a large array, the survey's harm stands for a BS where a user's λ · reach and λ · harm / weight are both below
-# _FAR. And a BS keeps its filters if A would change by less than the share _SLIGHT in the user's direction.
+# For faint links alone, since deep nulls need exact filters: the survey's harm stands for a BS where a user's λ · reach
+# and λ · harm / weight are both below _FAR, and a BS keeps its filters if A would change by less than _SLIGHT along h.
 _FAR, _SLIGHT = 0.1, 0.03
 
 
@@ -69,9 +69,7 @@ def probe(
     user, antennas, far = cells.users[home, seat], cells.channels.shape[3], 0.0
     for bs in range(len(found.near)):
         reach, harm = survey.reach[band, bs, user], survey.harm[band, bs, user]
-        found.near[bs] = (
-            bs == home or antennas < LARGE_ARRAY or power * max(reach, harm / cells.weights[home, seat]) > _FAR
-        )
+        found.near[bs] = cells.scale[band, bs, user] >= 0 or power * max(reach, harm / cells.weights[home, seat]) > _FAR
         if not found.near[bs]:
             far += harm
             continue
@@ -161,7 +159,7 @@ def best_offer(
 
 
 @subroutine
-def change_power(uplink: Uplink, band: int, home: int, found: Probe, before: float, after: float) -> None:
+def change_power(cells: Cells, uplink: Uplink, band: int, user: int, found: Probe, before: float, after: float) -> None:
     """Bring the vectors and the other streams' mse to the user's new λ (Sherman-Morrison)."""
     count, blocks, _ = found.overlap.shape
     square, antennas = found.heard.shape[1] - blocks, uplink.vectors.shape[3]
@@ -169,7 +167,7 @@ def change_power(uplink: Uplink, band: int, home: int, found: Probe, before: flo
     for bs in range(count):
         heard, vectors, reach = found.heard[bs], uplink.vectors[band, bs], found.reach[bs]
         slight = abs(after - before) * reach < _SLIGHT * (1 + min(before, after) * reach)
-        if not found.near[bs] or (slight and antennas >= LARGE_ARRAY and bs != home):
+        if not found.near[bs] or (slight and cells.scale[band, bs, user] < 0):
             continue
         change = (after - before) / ((1 + after * reach) * (1 + before * reach))
         for block in range(uplink.blocks[band, bs]):
