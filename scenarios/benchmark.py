@@ -1,22 +1,21 @@
 """How fast netsim is on this computer. Run it while nothing else does, and trust the ratios more than the times."""
 
 import argparse
-import json
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
 from functools import partial
-from time import perf_counter
-from typing import Any
 
 import numpy as np
+from benchmark_5g import dense_urban, fading, joint, large, scaling
+from benchmark_limits import scheme_ms
 from numpy_fp import NumpyFp
 from study import ITERATIVE, ROUND_ROBIN, SMALL_NETWORK
 from threadpoolctl import threadpool_limits
+from timing import decision_ms, in_own_process, logged_slot, peak_rates, problems_of, seconds, unit_ms
 
 import netsim
 
@@ -37,36 +36,6 @@ SIZES = [
 ]
 
 
-def seconds(function: Callable[[], object]) -> float:
-    started = perf_counter()
-    function()
-    return perf_counter() - started
-
-
-def problems_of(values: dict[str, Any], count: int) -> list[netsim.Problem]:
-    """The last problems of a drop under proportional fairness."""
-    problems = []
-
-    class Collector:
-        def allocate(self, problem: netsim.Problem) -> netsim.Allocation:
-            problems.append(problem)
-            return netsim.get_allocator("fp-hungarian").allocate(problem)
-
-    netsim.simulate(values | {"slots": 60 + count, "channel.fading": "iid"}, Collector)
-    return problems[-count:]
-
-
-def decision_ms(allocator: Any, problems: list[netsim.Problem]) -> float:
-    return 1000 * seconds(lambda: [allocator.allocate(problem) for problem in problems]) / len(problems)
-
-
-def logged_slot(values: dict[str, Any]) -> tuple[float, float]:
-    """The milliseconds of a whole slot of `netsim.run`, and the allocator's share of them."""
-    with tempfile.TemporaryDirectory() as folder:
-        total_s = seconds(lambda: netsim.run(values, out=folder, jobs=1, progress=False))
-        return 1000 * total_s / values["slots"], netsim.load(folder).slots.allocator_time_ms.sum() / values["slots"]
-
-
 def allocators(quick: bool) -> None:
     """Time for one decision. Rounds alternate between the allocators, and each one's best counts."""
     common = ["fp-plus", *ITERATIVE, *ROUND_ROBIN]
@@ -81,13 +50,16 @@ def allocators(quick: bool) -> None:
         print(f"{title:<18}{'ms':>9}{'over fp-hungarian':>19}")
         for name, ms in best.items():
             print(f"  {name:<16}{ms:9.3f}{ms / best['fp-hungarian']:19.2f}")
+        for name in ("fp-hungarian", "fp-plus"):
+            print(
+                f"  The limit of {name} is {scheme_ms(name, problems[0], subjects[name].allocate(problems[0])):.3f} ms."
+            )
 
 
 def slot(quick: bool) -> None:
     """One slot of the default scenario with 1 ms of latency and the default tables."""
-    values = LATENCY | {"slots": 10 if quick else 1500}
-    scenario = netsim.Scenario().with_values(values)
-    inputs, problems, slots = checked_inputs(scenario), problems_of({}, 1 if quick else 20), scenario.slots
+    scenario = netsim.Scenario().with_values(LATENCY | {"slots": 10 if quick else 1500})
+    inputs, slots = checked_inputs(scenario), scenario.slots
 
     def channel_alone() -> None:
         channel = build_channel(scenario, inputs, build_deployment(scenario, inputs, 0), 0)
@@ -100,13 +72,13 @@ def slot(quick: bool) -> None:
 
     def measure() -> list[float]:
         parts_ms = [1000 * seconds(part) / slots for part in (channel_alone, unlogged)]
-        return [*logged_slot(values), *parts_ms, decision_ms(NumpyFp(), problems)]
+        return [*logged_slot(scenario), *parts_ms, unit_ms(quick)]
 
     whole, allocator, channel, bare, reference = np.min([measure() for _ in range(1 if quick else 5)], axis=0)
     parts = {"channel": channel, "events": bare - channel - allocator, "allocator": allocator, "logging": whole - bare}
     for name, ms in (parts | {"whole slot": whole}).items():
         print(f"  {name:<16}{ms:9.3f} ms")
-    print(f"  One decision in batched NumPy takes {reference / whole:.1f} times as long as the whole slot.")
+    print(f"  The whole slot is {whole / reference:.3f} units.")
 
 
 def jobs(quick: bool) -> None:
@@ -124,25 +96,12 @@ def growth(quick: bool) -> None:
     print(f"  {'cells':>5}{'users a cell':>14}{'antennas':>10}{'bands':>7}{'ms':>9}{'over first':>12}{'MB':>7}")
     first_ms = None
     for size in SIZES[:1] if quick else SIZES:
-        values = LATENCY | size | {"slots": 5 if quick else 120}
-        output = subprocess.check_output([sys.executable, __file__, "--measure", json.dumps(values)])
-        ms, megabytes = json.loads(output)
+        scenario = netsim.Scenario().with_values(LATENCY | size | {"slots": 5 if quick else 120})
+        ms, megabytes = in_own_process(scenario, 2)
         first_ms = first_ms or ms
-        scenario = netsim.Scenario().with_values(values)
         network = scenario.network
         shape = f"{network.sites * network.sectors:5}{network.users_per_cell:14}{network.antennas:10}"
         print(f"  {shape}{scenario.radio.bands:7}{ms:9.2f}{ms / first_ms:12.1f}{megabytes:7.0f}")
-
-
-def measure_size(values: dict[str, Any]) -> tuple[float, float]:
-    logged_slot(values | {"slots": 3})
-    ms = min(logged_slot(values)[0] for _ in range(2))
-    try:
-        # Linux's ru_maxrss would also count the parent that this process was forked from.
-        with open("/proc/self/status") as status:
-            return ms, next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
-    except OSError:
-        return ms, float("nan")
 
 
 def start(quick: bool) -> None:
@@ -163,18 +122,19 @@ def start(quick: bool) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (allocators, slot, jobs, growth, start)}
+    parts = {
+        part.__name__: part
+        for part in (allocators, large, joint, slot, fading, dense_urban, scaling, jobs, growth, start)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append", help="run just this part")
     parser.add_argument("--quick", action="store_true", help="only check that it runs; the figures mean nothing")
-    parser.add_argument("--measure", type=json.loads, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", netsim.NetsimWarning)
     with threadpool_limits(1):
-        if arguments.measure:
-            print(json.dumps(measure_size(arguments.measure)))
-            return
         print(f"netsim {netsim.__version__}, Python {platform.python_version()}, NumPy {np.__version__}")
+        print(f"One core does {peak_rates()[0] / 1e6:.0f} GFLOP/s, and writes {peak_rates()[1] / 1e6:.0f} GB/s.")
+        print(f"A unit, one decision in batched NumPy on the paper's network, takes {unit_ms(arguments.quick):.1f} ms.")
         for name in arguments.only or parts:
             print(f"\n{parts[name].__doc__}")
             parts[name](arguments.quick)

@@ -58,4 +58,5 @@ def test_the_papers_scenario_is_the_defaults_with_iid_fading():
 def test_the_benchmark_prints_every_part(monkeypatch, capsys):
     run_script(SCENARIOS / "benchmark.py", monkeypatch)
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("batched NumPy", "whole slot", "2 jobs", "antennas", "netsim --help"))
+    parts = ("batched NumPy", "3 × 4 × 32", "fp-joint", "whole slot", "Sionna", "greedy-rzf", "2 jobs", "netsim --help")
+    assert all(words in printed for words in (*parts, "users a cell  slots", "antennas  bands"))
