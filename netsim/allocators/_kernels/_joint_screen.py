@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY
 from netsim.allocators._kernels._compile import subroutine
-from netsim.allocators._kernels._joint_uplink import Clusters, JointUplink, aim
+from netsim.allocators._kernels._joint_uplink import NONE, Clusters, JointUplink, aim
 from netsim.allocators._kernels._joint_vectors import blocks_of, zeros
 from netsim.allocators._kernels._lanes import LANES, maximum, reals, rough_log, spread, store
 from netsim.allocators._kernels._offers import Offers
@@ -44,7 +44,7 @@ def blank_screen(offers: Offers, uplink: JointUplink) -> Screen:
 def glance(offers: Offers, uplink: JointUplink, screen: Screen, group: int) -> Any:
     """The promise of the offers at hand, from their overlap with the present filters.
 
-    Unless `group` is `NOBODY`, they are all of it, and it also fills in `instead`.
+    Unless `group` is `NONE`, they are all of it, and it also fills in `instead`.
     """
     clusters, streams, _ = uplink
     _gather(offers, clusters, screen)
@@ -66,7 +66,7 @@ def glance(offers: Offers, uplink: JointUplink, screen: Screen, group: int) -> A
             store(screen.harm, (stream, 0), overlap)
             store(screen.harm, (stream, 1), harm)
             cost += harm
-    for stream in range(0 if group == NOBODY else streams.cluster.size):
+    for stream in range(0 if group == NONE else streams.cluster.size):
         if streams.cluster[stream] != NOBODY:  # taking its user away adds their overlap to the reach
             rest = maximum(cost - reals(screen.harm, (stream, 1)), noise)
             store(screen.instead, (stream, group), _filled(weight, reach + reals(screen.harm, (stream, 0)), rest))
@@ -121,7 +121,7 @@ def renew(offers: Offers, uplink: JointUplink, screen: Screen) -> None:
     store(screen.groups, (), _highest_of_lanes(screen.outdated))
     for lane in range(LANES):
         screen.groups[lane] = _group_with(screen.outdated, lane, screen.groups[lane])
-    store(screen.own, (0,), glance(offers, uplink, screen, NOBODY))
+    store(screen.own, (0,), glance(offers, uplink, screen, NONE))
     for lane in range(LANES):
         group = int(screen.groups[lane])
         if screen.outdated[group, lane] > 0:

@@ -7,7 +7,7 @@ import numpy as np
 from netsim.allocators._kernels._cells import NOBODY
 from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._joint_screen import Screen, glance, highest, outdate, renew
-from netsim.allocators._kernels._joint_uplink import JointUplink, aim, best_gain, empty, join, leave, probe
+from netsim.allocators._kernels._joint_uplink import FIRST, NONE, JointUplink, aim, best_gain, empty, join, leave, probe
 from netsim.allocators._kernels._joint_vectors import scale
 from netsim.allocators._kernels._lanes import LANES, spread, store
 from netsim.allocators._kernels._offers import Offers
@@ -35,19 +35,18 @@ def sweep(band: Band) -> None:
     screen.served.fill(False)
     for stream in range(taken.size):
         if taken[stream] != NOBODY:
-            _start(band, stream, NOBODY)
+            _start(band, stream, NONE)
     for group in range(len(screen.fresh)):
         store(screen.groups, (), spread(group))
         store(screen.fresh, (group,), glance(offers, uplink, screen, group))
         store(screen.outdated, (group,), spread(0.0))
-    for turn in range(2 * taken.size):  # one loop for both, since each call of a subroutine is compiled anew
-        stream, is_filling = turn % taken.size, turn >= taken.size
-        if (taken[stream] == NOBODY) == is_filling:
-            bid = _newcomer(band) if is_filling else _contest(band, stream)
-            _, uplink.streams.power[stream], taken[stream], which = bid
-            if taken[stream] != NOBODY:
-                _award(band, stream, which)
-            elif is_filling:
+    for stream in range(taken.size):
+        if taken[stream] != NOBODY:
+            _award(band, stream, _contest(band, stream))
+    for stream in range(taken.size):
+        if taken[stream] == NOBODY:
+            _award(band, stream, _newcomer(band))
+            if taken[stream] == NOBODY:
                 break
 
 
@@ -60,7 +59,7 @@ def _contest(band: Band, stream: int) -> Bid:
     while offer and offers.user[offer - 1] == user:
         offer -= 1
     while offer < offers.user.size and offers.user[offer] == user:
-        best = _better(best, _bid(band, offer, 0, aim(uplink.clusters, user, offers.cluster[offer]), guess))
+        best = _better(best, _bid(band, offer, FIRST, aim(uplink.clusters, user, offers.cluster[offer]), guess))
         offer += 1
     for _ in range(_RIVALS):
         promise, rival = highest(screen, screen.instead[stream])
@@ -83,7 +82,7 @@ def _newcomer(band: Band) -> Bid:
         (promise, offer), (outdated, _) = highest(screen, screen.fresh), highest(screen, screen.outdated)
         if promise > _NEARLY * outdated:
             screen.fresh[offer // LANES, offer % LANES], tries = 0.0, tries + 1
-            bid = _tried(band, offer, 0)
+            bid = _tried(band, offer, FIRST)
             if bid[0] > 0:
                 return bid
         elif outdated > 0:
@@ -94,11 +93,14 @@ def _newcomer(band: Band) -> Bid:
 
 
 @subroutine
-def _award(band: Band, stream: int, which: int) -> None:
-    offers, clusters, offer = band.offers, band.uplink.clusters, band.taken[stream]
-    aim(clusters, offers.user[offer], offers.cluster[offer])
-    scale(band.uplink.streams.aims[stream], 1.0, clusters.vectors[0], clusters.blocks[offers.cluster[offer]])
-    _start(band, stream, which)
+def _award(band: Band, stream: int, bid: Bid) -> None:
+    offers, (clusters, streams, _), _, taken = band
+    _, streams.power[stream], offer, which = bid
+    taken[stream] = offer
+    if offer != NOBODY:
+        aim(clusters, offers.user[offer], offers.cluster[offer])
+        scale(streams.aims[stream], 1.0, clusters.vectors[0], clusters.blocks[offers.cluster[offer]])
+        _start(band, stream, which)
 
 
 @subroutine

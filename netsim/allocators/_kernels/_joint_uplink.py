@@ -5,7 +5,7 @@ the sites' phases. With no phase error its only component b is the stacked chann
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from netsim.allocators._kernels._lanes import LANES, lane_sum, reals, rough_log,
 from netsim.allocators._kernels._offers import Offers
 from netsim.allocators._transmission import NO_BS
 
+# As arguments: numba compiles a subroutine again for each constant that is a plain int.
+FIRST: Any = np.int64(0)
+NONE: Any = np.int64(-1)
 _ROUNDING = 1e-12
 _AIMING_STEPS, _FILLING_STEPS = 3, 2
 
@@ -92,7 +95,7 @@ def _stack(clusters: Clusters, user: int, cluster: int, component: int, out: np.
 def aim(clusters: Clusters, user: int, cluster: int) -> float:
     """Find a user's h, by power iteration from its strongest component, and return its reach hᴴA⁻¹h."""
     h, image, spare, blocks = clusters.vectors[0], clusters.vectors[1], clusters.vectors[2], clusters.blocks[cluster]
-    _stack(clusters, user, cluster, 0, h)
+    _stack(clusters, user, cluster, FIRST, h)
     steps = _AIMING_STEPS if clusters.rank[cluster] > 1 else 0
     while True:
         multiply(image, clusters.inverse[cluster], h, blocks)
@@ -186,21 +189,21 @@ def empty(uplink: JointUplink) -> None:
 
 @subroutine
 def leave(uplink: JointUplink, stream: int, user: int) -> None:
-    """Free a stream. Probe 0 is then of its user."""
+    """Free a stream. The first probe is then of its user."""
     power, uplink.streams.cluster[stream] = uplink.streams.power[stream], NOBODY
-    probe(uplink, 0, user, -power)
-    _load(uplink, 0, -power)
+    probe(uplink, FIRST, user, -power)
+    _load(uplink, FIRST, -power)
     if not _is_plain(uplink):
-        probe(uplink, 0, user, power)
+        probe(uplink, FIRST, user, power)
 
 
 @subroutine
 def join(uplink: JointUplink, stream: int, user: int, cluster: int, weight: float, which: int) -> None:
-    """Start a free stream, whose `aims` and `power` are set. `which` is a probe of its user, or `NOBODY`."""
+    """Start a free stream, whose `aims` and `power` are set. `which` is a probe of its user, or `NONE`."""
     clusters, streams, _ = uplink
     h, u, power, blocks = streams.aims[stream], streams.filters[stream], streams.power[stream], clusters.blocks[cluster]
-    if which == NOBODY or not _is_plain(uplink):
-        which = 0
+    if which == NONE or not _is_plain(uplink):
+        which = FIRST
         probe(uplink, which, user, power)
     multiply(u, clusters.inverse[cluster], h, blocks)
     streams.mse[stream] = 1 / (1 + power * max(inner(h, u, blocks).real, 0.0))
