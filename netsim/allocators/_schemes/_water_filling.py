@@ -19,6 +19,7 @@ from netsim.allocators._receivers import mmse_combiners, received, strongest_mod
 from netsim.allocators._transmission import Transmission
 
 _ROUNDS = 2  # in a step
+_OVERSHOOT, _WIDEST_CHANGE = 0.5, 4.0  # jointly, users' powers move slowly, so each goes this much further
 _CHEAPEST = 1e-4  # of the highest first price
 _ROUNDING = 1e-11  # the least mse
 
@@ -50,12 +51,15 @@ class WaterFilling:
         cost = pooled(problem, start.per_bs((power * problem.noise_w[start.band, start.user])[:, None], bands, cells))
         self._cheapest = _CHEAPEST * cost.max() or 1.0
         self._price = np.maximum((cost + cost.mean(axis=1, keepdims=True)) / 2, self._cheapest)  # μ [band, bs]
+        self._jointly, self._overshoots = jointly, False
         self._last: tuple[Transmission, np.ndarray] | None = None  # what the next round fills against
 
     def step(self) -> Transmission:
         for _ in range(_ROUNDS):
             if self._last:
+                before = self._powers()
                 self._fill(*self._last)
+                self._overshoot(before)
             downlinks, reach = zip(*map(self._receive, range(len(self._layers))), strict=True)
             found = Transmission(*map(np.concatenate, zip(*downlinks, strict=True)))
             self._sharing.follow(found)
@@ -94,6 +98,17 @@ class WaterFilling:
         for band, layers in enumerate(combiners * np.sqrt(power)[..., None]):
             self._offer[band] = offer = self._best_offers(worth[band])
             self._layers[band, offers.user[offer]] = layers[offer]
+
+    def _overshoot(self, before: np.ndarray) -> None:
+        """Not in the first filling, which leaves the start behind in one leap."""
+        if self._overshoots:
+            change = np.divide(self._powers(), before, out=np.ones_like(before), where=before > 0)
+            self._layers *= (change.clip(1 / _WIDEST_CHANGE, _WIDEST_CHANGE) ** (_OVERSHOOT / 2))[..., None, None]
+        self._overshoots = self._jointly
+
+    def _powers(self) -> np.ndarray:
+        """[band, user], in the uplink."""
+        return np.vecdot(self._layers, self._layers).real.sum(axis=2)
 
     def _best_offers(self, worth: np.ndarray) -> np.ndarray:
         """One for each user who has any."""
