@@ -29,7 +29,7 @@ from netsim.allocators._kernels._streams import CellStreams, measure
 _TINY = 1e-200  # keeps a BS that reaches nobody from dividing by 0
 _POWER_TOLERANCE = 1e-7
 # A last change of μ by less than such a share is applied to first order, which leaves an error of its square.
-_LEEWAY, _LEEWAY_ON_LARGE_ARRAYS, _LEEWAY_NEAR_OPTIMUM = 3e-4, 0.15, 0.03
+_LEEWAY, _LEEWAY_ON_LARGE_ARRAYS = 3e-4, 0.06
 _NEWTON_STEPS = 60
 
 
@@ -41,14 +41,10 @@ class _Workspace(NamedTuple):
     panels: np.ndarray  # [2, band]: the targets, to which (C + μI)⁻¹ is applied, and how the beams fall with μ
 
 
-def update_beams(cells: Cells, streams: CellStreams, scratch: Scratch, *, near_optimum: bool = False) -> None:
-    """One step for every BS and band. The objective cannot fall.
-
-    Say so if new streams are `near_optimum`: the step then gains too little to cover a rough μ.
-    """
+def update_beams(cells: Cells, streams: CellStreams, scratch: Scratch) -> None:
+    """One step for every BS and band. The objective cannot fall."""
     bands, _, users, antennas = cells.channels.shape
-    leeway = _LEEWAY if antennas < LARGE_ARRAY else _LEEWAY_NEAR_OPTIMUM if near_optimum else _LEEWAY_ON_LARGE_ARRAYS
-    _step(cells, streams, scratch.get(_workspace, bands, users, antennas, streams.beams.shape[2]), leeway)
+    _step(cells, streams, scratch.get(_workspace, bands, users, antennas, streams.beams.shape[2]))
     measure(cells, streams)
 
 
@@ -62,7 +58,7 @@ def _workspace(bands: int, users: int, antennas: int, blocks: int) -> _Workspace
 
 
 @compiled_once
-def _step(cells: Cells, streams: CellStreams, work: _Workspace, leeway: float) -> None:
+def _step(cells: Cells, streams: CellStreams, work: _Workspace) -> None:
     bands, count, _ = streams.seats.shape
     for band in range(bands):
         prices = work.prices[band]
@@ -77,11 +73,11 @@ def _step(cells: Cells, streams: CellStreams, work: _Workspace, leeway: float) -
         gather(cells, cells.served, band, prices)
     for bs in range(count):
         for first in range(0, bands, cells.pooled_bands):
-            _solve(cells, streams, work, bs, first, leeway)
+            _solve(cells, streams, work, bs, first)
 
 
 @subroutine
-def _solve(cells: Cells, streams: CellStreams, work: _Workspace, bs: int, first: int, leeway: float) -> None:
+def _solve(cells: Cells, streams: CellStreams, work: _Workspace, bs: int, first: int) -> None:
     """One BS's beams, on the bands that share a budget."""
     antennas, budget, stop, used = cells.channels.shape[3], cells.pooled_bands, first + cells.pooled_bands, 0
     targets, falls = work.panels[0], work.panels[1]
@@ -103,6 +99,7 @@ def _solve(cells: Cells, streams: CellStreams, work: _Workspace, bs: int, first:
 
     # Newton's method on 1/√power, which is concave and nearly straight in μ.
     multiplier, change = streams.multiplier[first, bs] * estimate, 0.0
+    leeway = _LEEWAY if antennas < LARGE_ARRAY else _LEEWAY_ON_LARGE_ARRAYS
     for _ in range(_NEWTON_STEPS):
         power = slope = 0.0
         for band in range(first, stop):

@@ -20,7 +20,7 @@ from netsim.allocators._problem import Problem
 NOBODY = -1
 LARGE_ARRAY = 32  # from this many antennas on, the steps take shortcuts that the objective hardly notices
 
-_FAINT_SNR = 1e4  # on a large array, links to other cells' users that are weaker than this are in single precision
+_FAINT_SNR = 3e4  # on a large array, links to other cells' users that are weaker than this are in single precision
 _DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-13, 2e-7  # of a covariance's trace
 
 

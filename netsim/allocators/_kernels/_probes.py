@@ -29,9 +29,8 @@ from netsim.allocators._kernels._panels import blocks_of, combine, entry, set_en
 from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._kernels._uplink import ROUNDING, Survey, Uplink
 
-# For faint links alone, since deep nulls need exact filters: the survey's harm stands for a BS where a user's λ · reach
-# and λ · harm / weight are both below _FAR, and a BS keeps its filters if A would change by less than _SLIGHT along h.
-_FAR, _SLIGHT = 0.1, 0.03
+_FAR = 0.03  # on a faint link, the survey's harm stands for a BS where λ · reach and λ · harm / weight are both less
+_HOPE = 2.5  # a glance takes the survey's reach times this: it may have grown since, and a larger one does less harm
 
 
 @by_reference
@@ -64,7 +63,7 @@ def probe(
 ) -> float:
     """Fill in `found` but for its overlaps, for a user of about that `power`. Returns the harm at the far BSs.
 
-    A `glance` is enough for `best_offer`. At other BSs it skips A⁻¹, most of the work, and takes the survey's reach.
+    A `glance` is enough for `best_offer`. At other BSs it skips A⁻¹, most of the work, and guesses the reach.
     """
     user, antennas, far = cells.users[home, seat], cells.channels.shape[3], 0.0
     for bs in range(len(found.near)):
@@ -77,7 +76,7 @@ def probe(
         whole, square = bs == home or not glance, blocks_of(antennas)
         for block in range(0 if whole else square, square + uplink.blocks[band, bs]):
             store(heard, (block, 0), combine(channel, uplink.vectors[band, bs], block, 0, antennas) * scale)
-        found.reach[bs] = max(_times(heard, channel).real * scale, 0.0) if whole else reach
+        found.reach[bs] = max(_times(heard, channel).real * scale, 0.0) if whole else _HOPE * reach
     return far
 
 
@@ -159,15 +158,14 @@ def best_offer(
 
 
 @subroutine
-def change_power(cells: Cells, uplink: Uplink, band: int, user: int, found: Probe, before: float, after: float) -> None:
+def change_power(uplink: Uplink, band: int, found: Probe, before: float, after: float) -> None:
     """Bring the vectors and the other streams' mse to the user's new λ (Sherman-Morrison)."""
     count, blocks, _ = found.overlap.shape
     square, antennas = found.heard.shape[1] - blocks, uplink.vectors.shape[3]
     powers, mses = uplink.power[band], uplink.mse[band]
     for bs in range(count):
         heard, vectors, reach = found.heard[bs], uplink.vectors[band, bs], found.reach[bs]
-        slight = abs(after - before) * reach < _SLIGHT * (1 + min(before, after) * reach)
-        if not found.near[bs] or (slight and cells.scale[band, bs, user] < 0):
+        if not found.near[bs]:
             continue
         change = (after - before) / ((1 + after * reach) * (1 + before * reach))
         for block in range(uplink.blocks[band, bs]):

@@ -15,7 +15,7 @@ from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
 _DEAD = 1e-80  # a beam of less power is dropped, before its decay reaches the slow subnormal numbers
-_DYING = 0.03  # on a large array, so is one whose SINR, and whose share of an even split of the power, are both less
+_DYING = 3e-3  # on a large array, so is one whose SINR, and whose share of an even split of the power, are both less
 
 
 @by_reference

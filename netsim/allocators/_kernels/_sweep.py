@@ -102,8 +102,8 @@ def _refill(
 
     for number in range(3):  # the holder's probe, and the winner's
         if (number == 0 and present != NOBODY) or (number == best_probe and winner != NOBODY):
-            user, after = cells.users[home, winner if number else present], best_power if number == best_probe else 0.0
-            change_power(cells, uplink, band, user, probes[number], 0.0 if number else before, after)
+            after = best_power if number == best_probe else 0.0
+            change_power(uplink, band, probes[number], 0.0 if number else before, after)
     if winner != NOBODY:
         put_on(cells, uplink, band, home, stream, winner, best_power, probes[best_probe])
         promise[:, winner] = 0.0

@@ -40,7 +40,7 @@ class FpPlus(Iterative):
             found = search.step()
             if objective(cells, found) > history[-1]:
                 best = found
-            update_beams(cells, best, scratch, near_optimum=True)  # Γ, Y and V
+            update_beams(cells, best, scratch)  # Γ, Y and V
             history.append(objective(cells, best))
         return Allocation(beams=user_beams(problem, cells, best), objective_history=history)
 
