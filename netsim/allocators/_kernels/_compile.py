@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from netsim._imports import sighting_of
 from netsim.allocators._kernels._cache import ForgivingCache
@@ -60,8 +61,8 @@ def compiled_once(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": False}
-    return numba.njit(**options)(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return register_jitable(**options)(function)
 
 
 @contextmanager
