@@ -20,7 +20,9 @@ def large(quick: bool) -> None:
     for sites, sectors, users, antennas in [(1, 3, 4, 32)] if quick else LARGE:
         network = {"sites": sites, "sectors": sectors, "users_per_cell": users, "antennas": antennas, "isd_m": 1000}
         values = {f"network.{key}": value for key, value in network.items()}
-        problems = problems_of(values | {"channel.shadowing_db": 6, "network.association": "nearest"}, 2, after=20)
+        problems = problems_of(
+            values | {"channel.shadowing_db": 6, "network.association": "nearest"}, 2, 1 if quick else 60
+        )
         subjects = {"batched NumPy": NumpyFp()} | {n: netsim.get_allocator(n) for n in ("fp-hungarian", "fp-plus")}
         answers = {name: [one.allocate(problem) for problem in problems] for name, one in subjects.items()}
         reached = [
@@ -36,7 +38,10 @@ def large(quick: bool) -> None:
 def joint(quick: bool) -> None:
     """One decision of fp-joint with clusters of 3, on the paper's network."""
     values = {"cooperation.cluster_size": 3} | ({"network.users_per_cell": 3, "network.antennas": 2} if quick else {})
-    problems, allocator = problems_of(values, 1 if quick else 10), netsim.get_allocator("fp-joint")
+    problems, allocator = (
+        problems_of(values, *((1, 1) if quick else (10, 60)), "fp-joint"),
+        netsim.get_allocator("fp-joint"),
+    )
     limit = joint_ms(problems[0], allocator.allocate(problems[0]))
     ms, unit = np.min([(decision_ms(allocator, problems), unit_ms(quick)) for _ in range(1 if quick else 7)], axis=0)
     print(f"  {ms:.1f} ms, or {ms / unit:.2f} units; limit {limit:.1f} ms")

@@ -23,15 +23,19 @@ def seconds(function: Callable[[], object]) -> float:
     return perf_counter() - started
 
 
-def problems_of(values: dict[str, Any], count: int, after: int = 60) -> list[netsim.Problem]:
-    """The last problems of a drop under proportional fairness, `after` that many slots."""
+def problems_of(
+    values: dict[str, Any], count: int, after: int = 60, name: str = "fp-hungarian"
+) -> list[netsim.Problem]:
+    """The last problems of a drop under proportional fairness, `after` that many slots of the allocator `name`."""
     problems = []
 
     class Collector:
+        uses_streams = True
+
         def allocate(self, problem: netsim.Problem) -> netsim.Allocation:
             problems.append(problem)
             del problems[:-count]
-            return netsim.get_allocator("fp-hungarian").allocate(problem)
+            return netsim.get_allocator(name).allocate(problem)
 
     with warnings.catch_warnings(action="ignore", category=netsim.NetsimWarning):
         netsim.simulate(values | {"slots": after + count, "channel.fading": "iid"}, Collector)

@@ -9,11 +9,15 @@ import sys
 COMPILE = """
 import sys, warnings, netsim
 warnings.simplefilter("ignore", netsim.NetsimWarning)
-network = {"users_per_cell": 3, "antennas": 2}
-netsim.simulate({"slots": 3, "network": network}, sys.argv[1])
+for name in sys.argv[1:]:
+    for rx in (1, 2):
+        network = {"users_per_cell": 3, "antennas": 2, "user_antennas": rx}
+        keys = {"slots": 3, "network": network, "link": {"max_layers": rx}, "cooperation": {"cluster_size": 2}}
+        netsim.simulate(keys, name)
 """
 
 if __name__ == "__main__":
-    with subprocess.Popen([sys.executable, "-c", COMPILE, "fp-joint"]) as longest:  # fp-plus is a part of it
-        status = subprocess.call(sys.argv[1:]) or subprocess.call([sys.executable, "-c", COMPILE, "fp-hungarian"])
-    sys.exit(status or longest.returncode)
+    compiling = [sys.executable, "-c", COMPILE]
+    with subprocess.Popen([*compiling, "fp-plus", "fp-hungarian"]) as first:
+        status = subprocess.call(sys.argv[1:]) or subprocess.call([*compiling, "greedy-rzf", "fp-joint"])
+    sys.exit(status or first.returncode)

@@ -9,6 +9,8 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from netsim._imports import sighting_of
@@ -60,9 +62,28 @@ def compiled_once(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers.
+
+    It is always inlined. Otherwise fresh and cached kernels would call different copies, which can round differently.
+    """
+    options: dict[str, Any] = _OPTIONS | {
+        "no_cpython_wrapper": True,
+        "forceinline": True,
+        "pipeline_class": _ForInlining,
+    }
     return register_jitable(**options)(function)
+
+
+class _Unoptimised(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class _ForInlining(Compiler):
+    """numba would optimise a subroutine by itself, and again in each caller. Once saves a quarter of the compiling."""
+
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any, **named: Any) -> None:
+        super().__init__(typing, target, _Unoptimised(target.codegen(), "subroutine"), *others, **named)
 
 
 @contextmanager
