@@ -13,6 +13,11 @@ from netsim.allocators._kernels._cells import arrange
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+def with_idle_antenna(problem):
+    """A 32nd antenna that reaches nobody leaves the problem as it is, but brings on the shortcuts."""
+    return replace(problem, channels=np.pad(problem.channels, [(0, 0)] * 3 + [(0, 1)]))
+
+
 @pytest.mark.parametrize(
     ("antennas", "bands", "joint", "power_dbm"),
     [(32, 1, True, 43), (33, 2, True, 43), (32, 2, False, 60), (35, 1, True, 10)],
@@ -27,9 +32,8 @@ def test_fp_hungarian_stays_within_a_five_hundredth_of_the_papers_equations(ante
 
 
 def test_fp_plus_reaches_what_it_does_without_shortcuts():
-    # A 32nd antenna that reaches nobody leaves the problem as it is.
     exact = [network(seed, (24,) * 6, antennas=31, power_dbm=50) for seed in range(8)]
-    padded = [replace(problem, channels=np.pad(problem.channels, [(0, 0)] * 3 + [(0, 1)])) for problem in exact]
+    padded = [with_idle_antenna(problem) for problem in exact]
     expected, found = (sum(achieved(p, get_allocator("fp-plus").allocate(p)) for p in ps) for ps in (exact, padded))
     assert found == pytest.approx(expected, rel=3e-3)
 
@@ -65,3 +69,12 @@ def test_many_weak_streams_are_not_taken_for_dying_ones():
     problem = network(0, (64,), channels=np.eye(64)[None, None], weights=1, noise_w=1, power_w=1, gain=None)
     for name in ("fp-hungarian", "multicell-wmmse"):
         np.testing.assert_allclose(problem.sinr(get_allocator(name).allocate(problem).beams), 1 / 64)
+
+
+@pytest.mark.parametrize("name", ["fp-hungarian", "fp-plus"])
+def test_a_cell_whose_users_weigh_next_to_nothing_keeps_its_rates(name):
+    exact = network(0, (4,) * 6, antennas=31, power_dbm=62)
+    exact = replace(exact, weights=exact.weights * np.where(exact.serving % 2, 1e-6, 1))
+    expected, found = (p.rates(get_allocator(name).allocate(p).beams) for p in (exact, with_idle_antenna(exact)))
+    light = exact.serving % 2 == 1
+    assert found[light].sum() == pytest.approx(expected[light].sum(), rel=0.02)

@@ -15,7 +15,6 @@ from netsim.allocators._kernels._cells import LARGE_ARRAY, Cells, covariance, ga
 from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import LANES, abs2, complexes, empty_lanes, lane_sum, spread, store
 from netsim.allocators._kernels._panels import (
-    blocks_for,
     blocks_of,
     entry,
     factorise,
@@ -51,7 +50,7 @@ def update_beams(cells: Cells, streams: CellStreams, scratch: Scratch) -> None:
 def _workspace(bands: int, users: int, antennas: int, blocks: int) -> _Workspace:
     return _Workspace(
         prices=np.empty((bands, users)),
-        leakage=empty_lanes(bands + 1, blocks_for(antennas), antennas, 2 * LANES),
+        leakage=empty_lanes(bands + 1, blocks_of(antennas), antennas, 2 * LANES),
         factor=np.empty((bands, antennas, antennas), complex),
         panels=empty_lanes(2, bands, blocks, antennas, 2 * LANES),
     )

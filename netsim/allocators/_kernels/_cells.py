@@ -13,7 +13,7 @@ import numpy as np
 from netsim.allocators._kernels._audience import Audience, add_covariance, admit, dismiss, empty_audience
 from netsim.allocators._kernels._compile import compiled, subroutine
 from netsim.allocators._kernels._lanes import LANES, zero_lanes
-from netsim.allocators._kernels._panels import blocks_for, clear
+from netsim.allocators._kernels._panels import blocks_of, clear
 from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
@@ -60,13 +60,12 @@ def arrange(problem: Problem, *, with_error: bool = False, serve_all: bool = Fal
     channels.flags.writeable = False  # numba would compile again for a writeable array
     bands, cells, _, antennas = channels.shape
     seated = int(np.bincount(problem.serving[problem.weights > 0]).max(initial=1))
-    blocks, top_weight = blocks_for(seated), float(problem.weights.max(initial=0)) or 1.0
+    blocks, top_weight = blocks_of(seated), float(problem.weights.max(initial=0)) or 1.0
     room = seated if serve_all else min(antennas, seated)
     gain = np.divide(problem.power_w[:, None], problem.noise_w[:, None], order="C")
     scale = np.sqrt(gain)
     if antennas >= LARGE_ARRAY:
-        parts = channels.view(np.float64)
-        scale[(np.vecdot(parts, parts) * gain < _FAINT_SNR) & (problem.serving != np.arange(cells)[:, None])] *= -1
+        scale[_faint(problem, channels, gain)] *= -1
     arranged = Cells(
         channels=channels,
         scale=scale,
@@ -84,6 +83,14 @@ def arrange(problem: Problem, *, with_error: bool = False, serve_all: bool = Fal
     )
     _seat(arranged, problem.serving, problem.weights / top_weight, np.zeros(cells, np.int64))
     return arranged
+
+
+def _faint(problem: Problem, channels: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """[band, bs, user]. A user who outweighs all of a BS's own counts as that much louder there."""
+    parts, own = channels.view(np.float64), problem.serving == np.arange(gain.shape[1])[:, None]
+    heaviest = (own * problem.weights).max(axis=1, keepdims=True, initial=0)
+    outweighed = np.divide(heaviest, problem.weights, out=np.ones(own.shape), where=problem.weights > heaviest)
+    return (np.vecdot(parts, parts) * gain < _FAINT_SNR * outweighed) & ~own
 
 
 def no_listeners(scale: np.ndarray, antennas: int, places: int, rows: int) -> Listeners:

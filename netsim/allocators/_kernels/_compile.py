@@ -62,7 +62,7 @@ def compiled_once(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function that only compiled code calls: it needs no Python wrapper, and is cached inside its callers.
+    """For a function that compiled code calls: it needs no Python wrapper, and is cached inside its callers.
 
     It is always inlined. Otherwise fresh and cached kernels would call different copies, which can round differently.
     """

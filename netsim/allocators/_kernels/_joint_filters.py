@@ -11,9 +11,10 @@ import numpy as np
 from netsim.allocators._arrays import uniform
 from netsim.allocators._coupling import coherence
 from netsim.allocators._kernels._compile import compiled_once, subroutine
-from netsim.allocators._kernels._joint_vectors import blocks_of, entry_of, products, set_entry, solve, zeros
+from netsim.allocators._kernels._joint_vectors import entry_of, products, set_entry, solve, zeros
 from netsim.allocators._kernels._lanes import LANES, reals, store
 from netsim.allocators._kernels._offers import Offers
+from netsim.allocators._kernels._panels import blocks_of
 from netsim.allocators._problem import Problem
 
 _ROUNDING = 1e-11  # of A's trace on a BS: a price below it would leave no inverse
@@ -117,8 +118,8 @@ def _filters(
         sharers = order[starts[group] : starts[group + 1]]
         cluster = offers.cluster[sharers[0]]
         members, length = offers.members[cluster, : offers.size[cluster]], offers.size[cluster] * antennas
-        below = -(-length // LANES) * LANES  # the first row of the hᴴ
-        blocks = -(-(below + sharers.size * rx) // LANES)
+        below = blocks_of(length) * LANES  # the first row of the hᴴ
+        blocks = blocks_of(below + sharers.size * rx)
         matrix[:blocks].fill(0.0)
         _assemble(network, members, antennas, price, matrix, diagonal)
         for row in range(sharers.size * rx):

@@ -10,9 +10,10 @@ import numpy as np
 from netsim.allocators._kernels._cells import NOBODY
 from netsim.allocators._kernels._compile import subroutine
 from netsim.allocators._kernels._joint_uplink import NONE, Clusters, JointUplink, aim
-from netsim.allocators._kernels._joint_vectors import blocks_of, zeros
+from netsim.allocators._kernels._joint_vectors import zeros
 from netsim.allocators._kernels._lanes import LANES, maximum, reals, rough_log, spread, store
 from netsim.allocators._kernels._offers import Offers
+from netsim.allocators._kernels._panels import blocks_of
 
 # A newcomer's power as a share of the most it could have, and the share of its first-order harm that will remain.
 _TRIAL_POWER, _HARM = 0.5, 0.5

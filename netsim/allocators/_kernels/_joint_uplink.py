@@ -11,9 +11,10 @@ import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY
 from netsim.allocators._kernels._compile import subroutine
-from netsim.allocators._kernels._joint_vectors import add, add_outer, blocks_of, inner, multiply, scale, zeros
+from netsim.allocators._kernels._joint_vectors import add, add_outer, inner, multiply, scale, zeros
 from netsim.allocators._kernels._lanes import LANES, lane_sum, reals, rough_log, spread, store
 from netsim.allocators._kernels._offers import Offers
+from netsim.allocators._kernels._panels import blocks_of
 from netsim.allocators._transmission import NO_BS
 
 # As arguments: numba compiles a subroutine again for each constant that is a plain int.

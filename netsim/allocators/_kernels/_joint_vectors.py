@@ -13,11 +13,6 @@ from netsim.allocators._kernels._compile import subroutine
 from netsim.allocators._kernels._lanes import LANES, lane_sum, reals, spread, store, zero_lanes
 
 
-def blocks_of(entries: Any) -> Any:
-    """How many it takes, for a number of entries or an array of such numbers."""
-    return -(-entries // LANES)
-
-
 def zeros(*shape: int) -> np.ndarray:
     """[*shape, lane]."""
     return zero_lanes(*shape, LANES)

@@ -15,7 +15,7 @@ from netsim.allocators._kernels._lanes import (
     spread,
     store,
 )
-from netsim.allocators._kernels._panels import blocks_for, combine
+from netsim.allocators._kernels._panels import blocks_of, combine
 from netsim.allocators._kernels._streams import CellStreams, measure, start_streams
 
 _STARTS = 16
@@ -30,7 +30,7 @@ def best_subset(cells: Cells) -> CellStreams:
     streams = start_streams(cells, alone, 1)
     bands, count, _ = alone.shape
     starts = np.argsort(-alone.max(axis=2), kind="stable")[:, :_STARTS].copy()
-    groups = blocks_for(count)  # here the BSs are in the lanes
+    groups = blocks_of(count)  # here the BSs are in the lanes
     chosen = np.zeros((bands, groups, LANES))
     _search(cells, streams, starts, chosen, np.zeros((count, groups, LANES)), *np.zeros((4, groups, LANES)))
     streams.beams[chosen.reshape(bands, -1)[:, :count] == 0] = 0

@@ -12,11 +12,10 @@ from netsim.allocators._kernels._compile import subroutine
 from netsim.allocators._kernels._lanes import LANES, abs2, add_inner, complexes, lane_sum, spread, store, zero_like
 
 
-def blocks_for(columns: int) -> int:
+@subroutine
+def blocks_of(columns: Any) -> Any:
+    """How many it takes. Python may call this too, and on arrays."""
     return -(-columns // LANES)
-
-
-blocks_of = subroutine(blocks_for)
 
 
 @subroutine

@@ -10,7 +10,7 @@ from netsim.allocators._kernels._audience import add_heard, hear
 from netsim.allocators._kernels._cells import LARGE_ARRAY, NOBODY, Cells, gather, own_channel
 from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import LANES, zero_lanes
-from netsim.allocators._kernels._panels import blocks_for, column_power, entry, set_entry
+from netsim.allocators._kernels._panels import blocks_of, column_power, entry, set_entry
 from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
@@ -39,7 +39,7 @@ def silent_streams(cells: Cells, room: int) -> CellStreams:
     return CellStreams(
         used=np.zeros((bands, count), np.int64),
         seats=np.full((bands, count, room), NOBODY),
-        beams=zero_lanes(bands, count, blocks_for(room), antennas, 2 * LANES),
+        beams=zero_lanes(bands, count, blocks_of(room), antennas, 2 * LANES),
         amplitude=np.zeros((bands, count, room), complex),
         unwanted=np.ones((bands, count, room)),
         value=np.zeros((bands, count, room)),
@@ -68,7 +68,7 @@ def start_streams(cells: Cells, score: np.ndarray, room: int, rng: np.random.Gen
 def draw_by_seat(cells: Cells, draw: Callable[[tuple[int, ...]], np.ndarray], *shape: int) -> np.ndarray:
     """[band, bs, seat, *shape]. They are drawn for eight BSs at a time, which fixes what a seed gives."""
     bands, count, seats = cells.strength.shape
-    drawn = np.moveaxis(draw((bands, blocks_for(count), cells.most_seated, *shape, LANES)), -1, 2)
+    drawn = np.moveaxis(draw((bands, blocks_of(count), cells.most_seated, *shape, LANES)), -1, 2)
     values = np.zeros((bands, count, seats, *shape))
     values[:, :, : cells.most_seated] = drawn.reshape(bands, -1, cells.most_seated, *shape)[:, :count]
     return values

@@ -80,20 +80,10 @@ def _refill(
         seat = present if turn == -2 else favourite if turn == -1 else turn
         if seat == NOBODY or (turn != -2 and promise[stream, seat] <= best_gain):
             continue
-        weight, number = cells.weights[home, seat], 0 if turn == -2 else 2 if best_probe == 1 else 1
-        found, glance = probes[number], turn != -2 and cells.channels.shape[3] >= LARGE_ARRAY
-        while True:
-            guess = before if turn == -2 else weight / noise[band, home, seat]
-            cost = noise[band, home, seat] + probe(cells, uplink, survey, band, home, seat, guess, glance, found)
-            if turn == -2:
-                take_off(cells, uplink, band, home, stream, held)
-            else:
-                leave_out(cells, uplink, band, cells.users[home, seat], found, held, before)
-                guess -= 1 / found.reach[home]
-            gain, power = best_offer(uplink, band, home, found, held, (weight, cost, guess, before))
-            if not (glance and gain > best_gain):
-                break
-            glance = False
+        number = 0 if turn == -2 else 2 if best_probe == 1 else 1  # so that the best so far keeps its probe
+        gain, power = _offer(
+            cells, uplink, survey, noise, (band, home, stream), seat, before, best_gain, probes, number
+        )
         if gain > best_gain:
             winner, best_gain, best_power, best_probe = seat, gain, power, number
         for other in range(room):  # an empty stream will be worth no more than this one
@@ -107,3 +97,37 @@ def _refill(
     if winner != NOBODY:
         put_on(cells, uplink, band, home, stream, winner, best_power, probes[best_probe])
         promise[:, winner] = 0.0
+
+
+@subroutine
+def _offer(
+    cells: Cells,
+    uplink: Uplink,
+    survey: Survey,
+    noise: np.ndarray,
+    place: tuple[int, int, int],
+    seat: int,
+    before: float,
+    bar: float,
+    probes: tuple[Probe, Probe, Probe],
+    number: int,
+) -> tuple[float, float]:
+    """A user's gain on a stream, and its power. Probe 0 is for the holder, whose λ was `before`, and frees the stream.
+
+    On a large array a rival first gets a hopeful glance, which is the answer unless it is above `bar`.
+    """
+    band, home, stream = place
+    held, found, weight = probes[0], probes[number], cells.weights[home, seat]
+    glance = number > 0 and cells.channels.shape[3] >= LARGE_ARRAY
+    while True:
+        guess = weight / noise[band, home, seat] if number else before
+        cost = noise[band, home, seat] + probe(cells, uplink, survey, band, home, seat, guess, glance, found)
+        if number:
+            leave_out(cells, uplink, band, cells.users[home, seat], found, held, before)
+            guess -= 1 / found.reach[home]
+        else:
+            take_off(cells, uplink, band, home, stream, held)
+        gain, power = best_offer(uplink, band, home, found, held, (weight, cost, guess, before))
+        if not (glance and gain > bar):
+            return gain, power
+        glance = False

@@ -19,7 +19,6 @@ from netsim.allocators._kernels._cells import NOBODY, Cells, Listeners, covarian
 from netsim.allocators._kernels._compile import compiled_once, subroutine
 from netsim.allocators._kernels._lanes import LANES, abs2, complexes, empty_lanes, spread, store, zero_lanes
 from netsim.allocators._kernels._panels import (
-    blocks_for,
     blocks_of,
     clear,
     column_power,
@@ -62,7 +61,7 @@ class Survey(NamedTuple):
 def silent_uplink(cells: Cells, power_price: np.ndarray) -> Uplink:
     """With nobody served. `rebuild` fills in the rest."""
     bands, count, _, antennas = cells.channels.shape
-    per_stream = (bands, count, blocks_for(cells.room) * LANES)
+    per_stream = (bands, count, blocks_of(cells.room) * LANES)
     return Uplink(
         power_price=power_price,
         seats=np.full(per_stream, NOBODY),
@@ -70,7 +69,7 @@ def silent_uplink(cells: Cells, power_price: np.ndarray) -> Uplink:
         power=np.zeros(per_stream),
         weights=np.zeros(per_stream),
         mse=np.ones(per_stream),
-        vectors=zero_lanes(bands, count, blocks_for(antennas) + blocks_for(cells.room), antennas, 2 * LANES),
+        vectors=zero_lanes(bands, count, blocks_of(antennas) + blocks_of(cells.room), antennas, 2 * LANES),
     )
 
 
@@ -82,7 +81,7 @@ def empty_survey(cells: Cells) -> Survey:
         overlap=np.empty((bands, count, cells.room, cells.users.shape[1])),
         everyone=no_listeners(cells.scale, antennas, users, antennas),
         powers=np.empty(users),
-        panels=empty_lanes(2, blocks_for(antennas), antennas, 2 * LANES),
+        panels=empty_lanes(2, blocks_of(antennas), antennas, 2 * LANES),
         factor=np.empty((antennas, antennas), complex),
         heard=empty_lanes(cells.room + 1, *cells.own.shape[3:]),
     )
