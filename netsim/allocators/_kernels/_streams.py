@@ -15,7 +15,9 @@ from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
 _DEAD = 1e-80  # a beam of less power is dropped, before its decay reaches the slow subnormal numbers
-_DYING = 3e-3  # on a large array, so is one whose SINR, and whose share of an even split of the power, are both less
+_DYING = (
+    3e-3  # on a large array, so is one whose SINR, and whose share of an even split of its BS's power, are both less
+)
 
 
 @by_reference
@@ -154,8 +156,8 @@ def _drop_the_dead(streams: CellStreams, band: int, bs: int) -> None:
     for stream in range(streams.used[band, bs]):
         power, at, seat = column_power(beams, stream), (band, bs, stream), seats[stream]
         signal = streams.amplitude[at].real ** 2 + streams.amplitude[at].imag ** 2
-        share = power * max(antennas, streams.used[band, bs])
-        dying = antennas >= LARGE_ARRAY and share < _DYING and 0 < signal < _DYING * streams.unwanted[at]
+        weak = power * max(antennas, streams.used[band, bs]) < _DYING * streams.sent[band, bs]
+        dying = antennas >= LARGE_ARRAY and weak and 0 < signal < _DYING * streams.unwanted[at]
         alive = seat != NOBODY and power > _DEAD and not dying
         if not alive or kept < stream:
             seats[stream], streams.value[at] = NOBODY, 0.0
