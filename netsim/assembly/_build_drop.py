@@ -13,7 +13,7 @@ from netsim.assembly._build_radio import build_channel, build_deployment
 from netsim.assembly._choose_models import filled
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._outline import latencies_ms, message_bits, outline_of, tables_of
-from netsim.assembly._uses import is_given_clusters, uses_streams
+from netsim.assembly._uses import is_built_in, is_given_clusters, uses_streams
 from netsim.network._air import Air
 from netsim.network._backhaul import Line, Link
 from netsim.network._base_station import BaseStation
@@ -144,7 +144,7 @@ class _Builder:
         return Scheduler(
             outline=outline,
             scope=scope,
-            csi=CsiMemory(outline, scope.gain, predictor),
+            csi=CsiMemory(outline, scope.gain, predictor, shares=is_built_in(type(allocator))),
             objective=self.models.objective,
             coverage=coverage,
             allocator=allocator,

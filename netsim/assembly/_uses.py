@@ -43,3 +43,8 @@ def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
 
 def uses_streams(allocator: Allocator) -> bool:
     return bool(getattr(allocator, "uses_streams", False))
+
+
+def is_built_in(factory: object) -> bool:
+    """A user's subclass is not."""
+    return str(getattr(factory, "__module__", "")).startswith("netsim.allocators.")

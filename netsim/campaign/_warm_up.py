@@ -13,6 +13,7 @@ from netsim.allocators._registry import get_allocator, resolve
 from netsim.assembly._build_drop import build_drop
 from netsim.assembly._choose_models import CHOICES
 from netsim.assembly._inputs import load_inputs
+from netsim.assembly._uses import is_built_in
 from netsim.scenario._allocator_spec import AllocatorSpec
 from netsim.scenario._settings import Scenario
 
@@ -29,7 +30,7 @@ def warm_up(scenario: Scenario, spec: AllocatorSpec) -> None:
     _once(_tiny_drop, *((key, attrgetter(key)(scenario)) for key in keys))
     for source, options in ((spec.source, spec.options), (scenario.backhaul.fallback_allocator, {})):
         factory = source and resolve(source)
-        if str(getattr(factory, "__module__", "")).startswith("netsim.allocators."):
+        if is_built_in(factory):
             # What can choose other compiled steps: a single antenna at either end, and an option that names a variant.
             variants = tuple((name, value) for name, value in options.items() if isinstance(value, str))
             sizes = scenario.network.antennas, scenario.network.user_antennas, scenario.link.max_layers

@@ -10,14 +10,15 @@ from netsim.radio._prediction import Predictor
 
 
 class CsiMemory:
-    def __init__(self, outline: Outline, gain: np.ndarray, predictor: Predictor) -> None:
-        size, self._lead_slots = outline.size, outline.lead_slots
+    def __init__(self, outline: Outline, gain: np.ndarray, predictor: Predictor, shares: bool) -> None:
+        """Unless it `shares`, each view has arrays of its own: some libraries write to read-only arrays."""
+        size = outline.size
         self._gain, self._shape, self._predictor = gain, (size.bands, *gain.shape, size.rx, size.antennas), predictor
         self.newest: dict[int, Report] = {}  # by BS
         self._rows: dict[int, slice | np.ndarray] = {}  # of each one's users
         self._unheard = gain.shape[1]  # users
         self._whitening: np.ndarray | None = None
-        self._keeps = outline.period_slots > 1
+        self._shares, self._keeps = shares, shares and outline.period_slots > 1
         self._kept: tuple[np.ndarray, np.ndarray] | None = None  # the last view, until there is another report
 
     def users_of(self, bs: int) -> slice | np.ndarray:
@@ -48,7 +49,7 @@ class CsiMemory:
             else:
                 channels[:, :, rows], variance[:, rows] = predicted
         is_as_reported = len(as_reported) == len(self.newest)
-        if is_as_reported and (ready := self._kept or self._whole(slot)):
+        if self._shares and is_as_reported and (ready := self._kept or self._whole()):
             return *ready, age_slots
         for report, rows in as_reported:
             channels[:, :, rows], variance[:, rows] = report.channels, report.error_variance
@@ -60,13 +61,9 @@ class CsiMemory:
         self._kept = (channels, variance) if self._keeps and is_as_reported else None
         return read_only(channels), read_only(variance), age_slots
 
-    def _whole(self, slot: int) -> tuple[np.ndarray, np.ndarray] | None:
-        """The arrays of which the reports are all the pieces, so that there is nothing to copy.
-
-        Never those of the slot on the air, which may be its true channel: some libraries write to read-only arrays.
-        """
+    def _whole(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The arrays of which the reports are all the pieces, so that there is nothing to copy."""
         reports = self.newest.values()
         if self._unheard or not isinstance(first := next(iter(reports)), CsiReport):
             return None
-        is_past = first.slot < slot - self._lead_slots
-        return first.whole if is_past and all(report.slot == first.slot for report in reports) else None
+        return first.whole if all(report.slot == first.slot for report in reports) else None

@@ -92,7 +92,8 @@ class Decision:
 
     @property
     def share(self) -> Transmission:
-        return self.plan.sent if self.plan.recipients == 1 else self.plan.shares[self.bs]
+        is_whole = self.plan.recipients == 1 and self.plan.sent.bs.shape[1] == 1
+        return self.plan.sent if is_whole else self.plan.shares[self.bs]
 
 
 Message = CsiReport | RateReport | Decision

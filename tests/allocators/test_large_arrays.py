@@ -31,6 +31,12 @@ def test_fp_hungarian_stays_within_a_five_hundredth_of_the_papers_equations(ante
     assert reference_fp.objective(problem, allocation.beams) == pytest.approx(expected[-1], rel=2e-3)
 
 
+def test_from_the_worst_users_dying_beams_still_reach_better_ones():
+    problem = network(0, (80, 80), antennas=32, weights=1.0)
+    history = get_allocator("fp-hungarian", start="worst").allocate(problem).objective_history
+    assert history[-1] == pytest.approx(reference_fp.fp_hungarian(problem, 15, worst=True)[-1], rel=2e-3)
+
+
 def test_fp_plus_reaches_what_it_does_without_shortcuts():
     exact = [network(seed, (24,) * 6, antennas=31, power_dbm=50) for seed in range(8)]
     padded = [with_idle_antenna(problem) for problem in exact]

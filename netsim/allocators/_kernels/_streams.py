@@ -15,9 +15,7 @@ from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
 _DEAD = 1e-80  # a beam of less power is dropped, before its decay reaches the slow subnormal numbers
-_DYING = (
-    3e-3  # on a large array, so is one whose SINR, and whose share of an even split of its BS's power, are both less
-)
+_DYING = 3e-3  # a beam is dying if its SINR, and its power over an even share of its BS's, are both less
 
 
 @by_reference
@@ -33,10 +31,15 @@ class CellStreams(NamedTuple):
     outside: np.ndarray  # [band, user], what a user gets from other BSs, channel error and noise; 0 if not known
     sent: np.ndarray  # [band, bs], each BS's power
     multiplier: np.ndarray  # [band, bs], the last μ over its estimate, for the next search's first guess
+    prunes: bool  # whether dying beams are dropped at once
 
 
-def silent_streams(cells: Cells, room: int) -> CellStreams:
-    """Room for that many streams on each BS and band, none of them in use."""
+def silent_streams(cells: Cells, room: int, prunes: bool) -> CellStreams:
+    """Room for that many streams on each BS and band, none of them in use.
+
+    `prunes` acts on large arrays alone. It suits a scheme in which a dying beam is unlikely to go to another user, for
+    whom it would grow again.
+    """
     bands, count, users, antennas = cells.channels.shape
     return CellStreams(
         used=np.zeros((bands, count), np.int64),
@@ -48,17 +51,20 @@ def silent_streams(cells: Cells, room: int) -> CellStreams:
         outside=np.zeros((bands, users)),
         sent=np.zeros((bands, count)),
         multiplier=np.full((bands, count), 0.6),
+        prunes=prunes and antennas >= LARGE_ARRAY,
     )
 
 
-def start_streams(cells: Cells, score: np.ndarray, room: int, rng: np.random.Generator | None = None) -> CellStreams:
+def start_streams(
+    cells: Cells, score: np.ndarray, room: int, rng: np.random.Generator | None = None, *, prunes: bool = False
+) -> CellStreams:
     """Each cell's `room` users of highest `score` [band, bs, seat], at equal power.
 
     The beams are matched to the users' channels, or point at random if `rng` is given.
     """
     room = min(room, cells.room)
     ranking = np.argsort(np.where(cells.strength > 0, -score, np.inf), axis=2, kind="stable")[:, :, :room]
-    streams, drawn = silent_streams(cells, room), np.empty((0, 0, 0, 0), complex)
+    streams, drawn = silent_streams(cells, room, prunes), np.empty((0, 0, 0, 0), complex)
     streams.seats[:] = ranking
     if rng is not None:
         drawn = draw_by_seat(cells, rng.standard_normal, cells.channels.shape[3], 2) @ [1, 1j]
@@ -157,7 +163,7 @@ def _drop_the_dead(streams: CellStreams, band: int, bs: int) -> None:
         power, at, seat = column_power(beams, stream), (band, bs, stream), seats[stream]
         signal = streams.amplitude[at].real ** 2 + streams.amplitude[at].imag ** 2
         weak = power * max(antennas, streams.used[band, bs]) < _DYING * streams.sent[band, bs]
-        dying = antennas >= LARGE_ARRAY and weak and 0 < signal < _DYING * streams.unwanted[at]
+        dying = streams.prunes and weak and 0 < signal < _DYING * streams.unwanted[at]
         alive = seat != NOBODY and power > _DEAD and not dying
         if not alive or kept < stream:
             seats[stream], streams.value[at] = NOBODY, 0.0

@@ -48,7 +48,7 @@ class UserSearch:
         rebuild(cells, uplink, self._survey)
         sweep(cells, uplink, self._survey, self._noise, self._probes)
 
-        streams, (level, sent) = silent_streams(cells, cells.room), np.zeros((2, *uplink.power_price.shape))
+        streams, (level, sent) = silent_streams(cells, cells.room, True), np.zeros((2, *uplink.power_price.shape))
         if not _to_downlink(cells, uplink, streams, level, sent):
             return streams
         measure(cells, streams)

@@ -36,7 +36,8 @@ class FpHungarian(Iterative):
         cells, antennas = receivers.cells, problem.mimo_channels.shape[4]
         alone = cells.weights * np.log1p(cells.strength / antennas)
         rng = problem.rng if self.initial_beams == "random" else None
-        streams = start_streams(cells, alone if self.start == "best" else -alone, antennas, rng)
+        steady = self.start == "best" and problem.max_layers == 1  # then few beams change hands
+        streams = start_streams(cells, alone if self.start == "best" else -alone, antennas, rng, prunes=steady)
         history, scratch = [objective(cells, streams)], scratch_of(self)
         while not self.finished(history):
             update_beams(cells, streams, scratch)  # Γ, Y and V

@@ -25,7 +25,7 @@ class MulticellWmmse(Iterative):
     def allocate(self, problem: Problem) -> Allocation:
         cells = arrange(problem, serve_all=True)
         rng = problem.rng if self.initial_beams == "random" else None
-        streams = start_streams(cells, cells.strength, cells.room, rng)
+        streams = start_streams(cells, cells.strength, cells.room, rng, prunes=True)
         history, scratch = [objective(cells, streams)], scratch_of(self)
         while not self.finished(history):
             update_beams(cells, streams, scratch)
