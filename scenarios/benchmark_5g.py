@@ -1,5 +1,6 @@
 """The parts of benchmark.py at the sizes of a 5G study."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import benchmark_fading
@@ -16,23 +17,31 @@ LARGE = [(7, 1, 80, 32), (7, 1, 80, 64), (7, 3, 20, 64), (19, 3, 10, 32)]  # sit
 
 def large(quick: bool) -> None:
     """One decision on large arrays, with sites 1 km apart and 6 dB of shadowing. Both ratios are to batched NumPy."""
-    print(f"  {'cells × users × antennas':<26}{'':14}{'ms':>9}{'limit':>8}{'as fast':>9}{'objective':>11}")
+    print(
+        f"  {'cells × users × antennas':<26}{'weights':<12}{'':14}{'ms':>9}{'limit':>8}{'as fast':>9}{'objective':>11}"
+    )
     for sites, sectors, users, antennas in [(1, 3, 4, 32)] if quick else LARGE:
         network = {"sites": sites, "sectors": sectors, "users_per_cell": users, "antennas": antennas, "isd_m": 1000}
-        values = {f"network.{key}": value for key, value in network.items()}
-        problems = problems_of(
-            values | {"channel.shadowing_db": 6, "network.association": "nearest"}, 2, 1 if quick else 60
-        )
-        subjects = {"batched NumPy": NumpyFp()} | {n: netsim.get_allocator(n) for n in ("fp-hungarian", "fp-plus")}
-        answers = {name: [one.allocate(problem) for problem in problems] for name, one in subjects.items()}
-        reached = [
-            sum(p.weights @ p.rates(a) for p, a in zip(problems, found, strict=True)) for found in answers.values()
-        ]
-        best = np.min([[decision_ms(one, problems) for one in subjects.values()] for _ in range(1 if quick else 5)], 0)
-        for name, ms, objective in zip(subjects, best, reached, strict=True):
-            limit = f"{scheme_ms(name, problems[0], answers[name][0]):.1f}" if name.startswith("fp-") else ""
-            size = f"{sites * sectors} × {users} × {antennas}"
-            print(f"  {size:<26}{name:<14}{ms:9.1f}{limit:>8}{best[0] / ms:9.1f}{objective / reached[0]:11.4f}")
+        values = {f"network.{key}": value for key, value in (network | {"association": "nearest"}).items()}
+        values |= {"channel.shadowing_db": 6}
+        weights = np.random.default_rng(0).lognormal(0, 0.7, (2, sites * sectors * users))
+        plain = problems_of(values | {"network.wraparound": False}, 2, after=0)
+        cases = {
+            "log-normal": [replace(problem, weights=row) for problem, row in zip(plain, weights, strict=True)],
+            "PF": problems_of(values, 2, after=1 if quick else 60),
+        }
+        for kind, problems in cases.items():
+            _compare(f"{f'{sites * sectors} × {users} × {antennas}':<26}{kind:<12}", problems, 1 if quick else 5)
+
+
+def _compare(title: str, problems: list[netsim.Problem], rounds: int) -> None:
+    subjects = {"batched NumPy": NumpyFp()} | {name: netsim.get_allocator(name) for name in ("fp-hungarian", "fp-plus")}
+    answers = {name: [one.allocate(problem) for problem in problems] for name, one in subjects.items()}
+    reached = [sum(p.weights @ p.rates(a) for p, a in zip(problems, found, strict=True)) for found in answers.values()]
+    best = np.min([[decision_ms(one, problems) for one in subjects.values()] for _ in range(rounds)], axis=0)
+    for name, ms, objective in zip(subjects, best, reached, strict=True):
+        limit = f"{scheme_ms(name, problems[0], answers[name][0]):.1f}" if name.startswith("fp-") else ""
+        print(f"  {title}{name:<14}{ms:9.1f}{limit:>8}{best[0] / ms:9.1f}{objective / reached[0]:11.4f}")
 
 
 def joint(quick: bool) -> None:

@@ -31,11 +31,12 @@ def scheme_ms(name: str, problem: netsim.Problem, allocation: netsim.Allocation)
 
 
 def joint_ms(problem: netsim.Problem, allocation: netsim.Allocation) -> float:
-    """Each iteration probes every stream's holder at each distinct cluster, and updates that cluster's inverse."""
-    _, _, antennas, served = _sizes(problem, allocation)
+    """After `fp-plus`, each iteration screens all users, and updates every cluster's inverse for each stream."""
+    _, users, antennas, served = _sizes(problem, allocation)
     clusters, size = len(np.unique(np.sort(problem.clusters), axis=0)), problem.clusters.shape[1] * antennas
-    each_stream = 16 * size * (clusters * size + served)
-    return (len(allocation.objective_history) - 1) * served * each_stream / peak_rates()[0]
+    each_iteration = 8 * size * (size + served) * users + 16 * size * (clusters * size + served) * served
+    start_ms = scheme_ms("fp-plus", problem, netsim.get_allocator("fp-plus").allocate(problem))
+    return start_ms + (len(allocation.objective_history) - 1) * each_iteration / peak_rates()[0]
 
 
 def memory_ms(coefficients: float, passes: int) -> float:
