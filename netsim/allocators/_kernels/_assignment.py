@@ -104,7 +104,8 @@ def _assign(cells: Cells, streams: CellStreams, market: _Market, greedy: bool) -
 def _open(cells: Cells, streams: CellStreams, band: int, bs: int, market: _Market) -> int:
     """What each user hears of its own cell's beams, and a table of the present pairs. Returns their number."""
     signal, inside, beams = market.signal, market.inside, cells.served.loud.vectors
-    rows, blocks = rows_of(streams, band, bs, beams), signal.shape[1]
+    rows, blocks = streams.used[band, bs], signal.shape[1]
+    rows_of(streams.beams[band, bs], 0, rows, beams)
     listen(cells.own[band, bs], blocks, beams, rows, False, market.heard)
     for block in range(blocks):
         # The streams before plus the streams after: total minus signal would cancel for a user near its mast.

@@ -15,6 +15,7 @@ from netsim.allocators._kernels._reference import by_reference
 from netsim.allocators._problem import Problem
 
 _DEAD = 1e-80  # a beam of less power is dropped, before its decay reaches the slow subnormal numbers
+_BATCH = 32  # beams heard at a time, so that their amplitudes stay in the cache
 _DYING = 3e-3  # a beam is dying if its SINR, and its power over an even share of its BS's, are both less
 
 
@@ -99,7 +100,6 @@ def user_beams(problem: Problem, cells: Cells, streams: CellStreams) -> np.ndarr
 def measure(cells: Cells, streams: CellStreams) -> None:
     """Bring everything else up to date with the beams and seats. A beam that has died loses its user."""
     bands, count, _ = streams.seats.shape
-    loud, faint, place = cells.served.loud, cells.served.faint, cells.served.place
     for band in range(bands):
         outside = streams.outside[band]
         outside[:] = 0.0
@@ -109,23 +109,9 @@ def measure(cells: Cells, streams: CellStreams) -> None:
                 outside[cells.users[bs, streams.seats[band, bs, stream]]] = 1.0
         gather(cells, cells.served, band, outside)
         for bs in range(count):
-            rows = rows_of(streams, band, bs, loud.vectors)
-            hear(loud, band, bs, loud.vectors, rows, False)
-            # A BS's own users are summed apart: total minus signal would cancel for a user near its mast.
-            for stream in range(rows):
-                at = place[band, bs, cells.users[bs, streams.seats[band, bs, stream]]]
-                block, lane, inside = np.uintp(at // LANES), np.uintp(at % LANES), 0.0
-                for row in range(rows):
-                    real, imag = loud.heard[row, block, lane], loud.heard[row, block, lane + np.uintp(LANES)]
-                    if row == stream:
-                        streams.amplitude[band, bs, stream] = complex(real, imag)
-                    else:
-                        inside += real * real + imag * imag
-                    loud.heard[row, block, lane] = loud.heard[row, block, lane + np.uintp(LANES)] = 0.0
-                streams.unwanted[band, bs, stream] = inside
-            add_heard(loud, band, bs, rows, outside)
-            hear(faint, band, bs, loud.vectors, rows, False)
-            add_heard(faint, band, bs, rows, outside)
+            streams.unwanted[band, bs, :] = 0.0
+            for first in range(0, streams.used[band, bs], _BATCH):
+                _send(cells, streams, band, bs, first)
             for user in range(len(outside) if cells.uncertain else 0):
                 outside[user] += cells.error[band, bs, user] * streams.sent[band, bs] if outside[user] else 0.0
         for bs in range(count):
@@ -133,6 +119,34 @@ def measure(cells: Cells, streams: CellStreams) -> None:
                 seat = streams.seats[band, bs, stream]
                 unwanted = streams.unwanted[band, bs, stream] + outside[cells.users[bs, seat]]
                 serve(cells, streams, band, bs, stream, seat, streams.amplitude[band, bs, stream], unwanted)
+
+
+@subroutine
+def _send(cells: Cells, streams: CellStreams, band: int, bs: int, first: int) -> None:
+    """Add what the served users hear of a batch of beams: to `unwanted` for the BS's own, and else to `outside`."""
+    loud, faint, place, used = (
+        cells.served.loud,
+        cells.served.faint,
+        cells.served.place[band, bs],
+        streams.used[band, bs],
+    )
+    rows = min(used - first, _BATCH)
+    rows_of(streams.beams[band, bs], first, rows, loud.vectors)
+    hear(loud, band, bs, loud.vectors, rows, False)
+    for stream in range(used):  # summed apart: total minus signal would cancel for a user near its mast
+        at = place[cells.users[bs, streams.seats[band, bs, stream]]]
+        block, lane, inside = np.uintp(at // LANES), np.uintp(at % LANES), 0.0
+        for row in range(rows):
+            real, imag = loud.heard[row, block, lane], loud.heard[row, block, lane + np.uintp(LANES)]
+            if first + row == stream:
+                streams.amplitude[band, bs, stream] = complex(real, imag)
+            else:
+                inside += real * real + imag * imag
+            loud.heard[row, block, lane] = loud.heard[row, block, lane + np.uintp(LANES)] = 0.0
+        streams.unwanted[band, bs, stream] += inside
+    add_heard(loud, band, bs, rows, streams.outside[band])
+    hear(faint, band, bs, loud.vectors, rows, False)
+    add_heard(faint, band, bs, rows, streams.outside[band])
 
 
 @subroutine
@@ -145,13 +159,11 @@ def serve(
 
 
 @subroutine
-def rows_of(streams: CellStreams, band: int, bs: int, rows: np.ndarray) -> int:
-    """Copy a BS's beams to the plain matrix `rows` [stream, antenna], and return their number."""
-    beams = streams.beams[band, bs]
-    for stream in range(streams.used[band, bs]):
+def rows_of(beams: np.ndarray, first: int, count: int, rows: np.ndarray) -> None:
+    """Copy that many of a panel's beams to the plain matrix `rows` [stream, antenna]."""
+    for row in range(count):
         for antenna in range(beams.shape[1]):
-            rows[stream, antenna] = entry(beams, antenna, stream)
-    return streams.used[band, bs]
+            rows[row, antenna] = entry(beams, antenna, first + row)
 
 
 @subroutine
