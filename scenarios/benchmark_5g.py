@@ -58,13 +58,14 @@ def joint(quick: bool) -> None:
 
 def fading(quick: bool) -> None:
     """Clustered fading, for each link and slot: see benchmark_fading.py."""
-    ours, theirs = benchmark_fading.netsim_us(quick), benchmark_fading.sionna_us(quick)
+    ours = benchmark_fading.netsim_us(quick)
     print(f"  netsim {ours:.2f} µs; limit {1000 * memory_ms(32 * 2 * benchmark_fading.SUBBANDS, 1):.2f} µs")
-    print(
-        "  Sionna is not installed."
-        if theirs is None
-        else f"  Sionna {theirs:.0f} µs: {theirs / ours:.0f} times as long"
-    )
+    for way, bss in (("all BSs at once", benchmark_fading.CELLS), ("link by link", 1)):
+        theirs = benchmark_fading.sionna_us(quick, bss)
+        print(
+            f"  Sionna, {way}:",
+            "not installed" if theirs is None else f"{theirs:.0f} µs, {theirs / ours:.0f} times as long",
+        )
 
 
 def dense_urban(quick: bool) -> None:

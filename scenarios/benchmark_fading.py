@@ -48,12 +48,12 @@ def netsim_us(quick: bool) -> float:
         return small if quick else min(_us(generate, CELLS * USERS_PER_CELL, SLOTS) for _ in range(3))
 
 
-def sionna_us(quick: bool, bss_at_once: tuple[int, ...] = (CELLS, 1)) -> float | None:
-    """With the fastest of `bss_at_once`. None if Sionna is not installed.
+def sionna_us(quick: bool, bss_at_once: int) -> float | None:
+    """The best of two rounds. None if Sionna is not installed.
 
     Sionna holds every ray at every antenna pair and slot: 20 MB a link, several times over. So it takes the users one
     at a time, and only `SIONNA_USERS` of them are timed. With all BSs at once, most of its time goes on fresh memory.
-    One at a time can be twice as fast, so that counts too, though sectors then no longer share their site's clusters.
+    One at a time can be twice as fast, though sectors then no longer share their site's clusters.
     It has no sub-arrays, so each of its 32 ports is one element, where netsim's are four. Its result stays in single
     precision, where netsim's is widened.
     """
@@ -87,6 +87,6 @@ def sionna_us(quick: bool, bss_at_once: tuple[int, ...] = (CELLS, 1)) -> float |
             small = _us(partial(generate, CELLS), 1, 2)
             if quick:
                 return small
-            return min(_us(partial(generate, step), SIONNA_USERS, SLOTS) for step in bss_at_once for _ in range(2))
+            return min(_us(partial(generate, bss_at_once), SIONNA_USERS, SLOTS) for _ in range(2))
     finally:
         torch.set_num_threads(threads)
