@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netsim.allocators._arrays import uniform
 from netsim.allocators._kernels._audience import Audience, add_covariance, admit, dismiss, empty_audience
 from netsim.allocators._kernels._compile import compiled, subroutine
 from netsim.allocators._kernels._lanes import LANES, zero_lanes
@@ -56,8 +57,7 @@ def arrange(problem: Problem, *, with_error: bool = False, serve_all: bool = Fal
 
     A BS may have as many streams as antennas, or with `serve_all` one for each of its users.
     """
-    channels = np.ascontiguousarray(problem.channels).view()
-    channels.flags.writeable = False  # numba would compile again for a writeable array
+    (channels,) = uniform(problem.channels)
     bands, cells, _, antennas = channels.shape
     seated = int(np.bincount(problem.serving[problem.weights > 0]).max(initial=1))
     blocks, top_weight = blocks_of(seated), float(problem.weights.max(initial=0)) or 1.0

@@ -24,6 +24,7 @@ from netsim.allocators._kernels._lanes import (
     store,
     with_lane,
 )
+from netsim.allocators._kernels._panels import blocks_of
 from netsim.allocators._kernels._whitening import power, whiten
 
 _DOUBT = 1e-4  # of the weights: far more than rough logarithms can be off
@@ -48,7 +49,7 @@ def add_greedily(channels: np.ndarray, weights: np.ndarray, most: int) -> tuple[
     [batch, layer, layer] are padded with 0.
     """
     batch, modes, antennas = channels.shape
-    order, inverse, groups = np.full((batch, most), -1), np.zeros((batch, most, most), complex), -(-modes // LANES)
+    order, inverse, groups = np.full((batch, most), -1), np.zeros((batch, most, most), complex), blocks_of(modes)
     work = _Work(
         channels=np.empty((groups, antennas, 2 * LANES)),
         snr=np.empty((groups, LANES)),
