@@ -18,9 +18,10 @@ class Allocation:
 
     Attributes:
         beams: complex [band, user, antenna], in √W, each sent by its user's BS. A zero row is not scheduled.
-        streams: the general form, in which several BSs may send to one user.
-        objective_history: the weighted sum rate, in bit/s/Hz, at the start and after each iteration.
-        metrics: the allocator's own figures by name, logged in the table `allocator_metrics`.
+        streams: a `Streams`, in which a user may get several layers, and from several BSs.
+        objective_history: optional: the weighted sum rate, in bit/s/Hz, at the start and after each iteration. It is
+            logged in the table `convergence`.
+        metrics: optional: the allocator's own real numbers by name, logged in the table `allocator_metrics`.
     """
 
     beams: Any = None  # so that a caller who knows which form it has need not rule out None
@@ -42,9 +43,14 @@ class Allocation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Feedback:
-    """One BS's rate report: in `slot`, user `users[i]` achieved `rate_mbps[i]`.
+    """One BS's report of the rates in one slot. Reports come late, and may be lost or out of order.
 
-    `source` says whose decision the BS sent in that slot: `"cloud"`, `"held"`, `"local"`, or `"idle"` for none.
+    Attributes:
+        slot: the slot in which the data was sent.
+        users: int [user of the BS], all of them, numbered as in the allocator's problems.
+        rate_mbps: [user of the BS], what each of those decoded.
+        source: whose decision the BS sent: `"cloud"`, `"held"` for a repeat of the last that it applied, `"local"`
+            for its own, or `"idle"` for none.
     """
 
     slot: int
@@ -61,12 +67,14 @@ class Allocator(Protocol):
     """Any class with `allocate`. Its options are constructor keywords.
 
     It may also have:
-    - `observe(feedback)`, called as each rate report arrives;
+
+    - `observe(feedback)`, called with a `Feedback` as each rate report arrives;
     - `check_size(*, bands, cells, users, antennas)`, called before a run, to refuse it with an `InputError`;
     - `relaxes_stream_limit = True`, to serve more users than antennas from one BS on one band;
-    - `uses_streams = True`, to be given the scenario's clusters. Without it, each user's is its own BS alone.
+    - `uses_streams = True`, to be given the scenario's clusters and layers. Without it, its problems have clusters of
+      one BS and `max_layers = 1`.
     """
 
     def allocate(self, problem: Problem) -> Allocation:
-        """The beams for one slot."""
+        """The decision for `problem.slot`, within the problem's limits."""
         ...

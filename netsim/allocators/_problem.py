@@ -44,34 +44,43 @@ _KEPT: Any = ...  # not given, so `dataclasses.replace` keeps the old value. Non
 
 @dataclass(frozen=True, kw_only=True, eq=False, init=False, repr=False)
 class Problem:
-    """Maximise Σ weights · rates over the beams, within each BS's power and number of antennas.
+    """One slot's problem: maximise Σ weights · rates, within each BS's power and number of antennas.
+
+    It takes either `channels` or `mimo_channels`, and real arrays are broadcast to their shapes. A bad value raises
+    `InputError`. The simulator fills every field, but `sharing_mbps` only where there is a limit.
 
     Every array is held read-only. It is copied unless both it and the array that owns its memory are read-only,
-    which is taken as a promise that it will not change. `dataclasses.replace` makes a changed copy.
+    which is taken as a promise that it will not change.
+
+    `dataclasses.replace` makes a changed copy. In it, new `channels` discard `mimo_channels` and the reverse, and a
+    new `serving` resets `clusters` unless they are given with it.
 
     Attributes:
         channels: complex amplitude gains [band, bs, user, antenna]. A user receives beam v as hᴴv. With several
-            receive antennas, it is the channel behind each user's best combiner for its own BS on that band.
-        mimo_channels: [band, bs, user, rx, antenna], given in place of `channels`. Antenna r receives h[r]ᴴv.
-        serving: [user], each user's BS, in any order.
+            receive antennas, it is the channel behind each user's best unit-norm combiner for its own BS on that band.
+            Each subband counts as a band.
+        mimo_channels: complex [band, bs, user, rx, antenna]. Receive antenna r gets beam v as h[r]ᴴv.
+        serving: int [user], each user's own BS, in any order. A cell may be empty.
         weights: [user], at least 0. A user of weight 0 must not be served.
-        noise_w: [band, user].
+        noise_w: [band, user], above 0, at each receive antenna.
         power_w: [bs], for each band.
         joint_power: whether a BS spreads bands × `power_w` freely, or has `power_w` on each band.
-        error_variance: [bs, user], the per-antenna variance of the error in `channels`.
+        error_variance: [bs, user], the variance of the error in each coefficient of the channels. By default 0.
         slot: the slot decided for.
-        rng: the allocator's own random stream.
-        gain: [bs, user], the large-scale power gain.
-        csi_age_ms: [user], the age that the CSI will have at transmission.
-        average_rate_mbps: [user], the proportional-fair average.
-        backlog_bits: [user], the bits waiting: infinite for a full buffer.
-        bandwidth_hz: of one band.
-        tti_ms: the length of a slot.
-        clusters: [user, part], the BSs that hold each user's data: its own first, padded with -1.
-        site: [bs]. The BSs of one site share a phase.
-        max_layers: streams for each user and band, at most the receive antennas.
-        sharing_mbps: [bs], the most expected rate that a BS may send for other cells' users.
-        phase_error_deg: the deviation of each site's phase between sounding and sending.
+        rng: the allocator's own random stream. By default it is seeded by `slot`.
+        gain: [bs, user] or None, the large-scale power gain, linear.
+        csi_age_ms: [user] or None, the age that the CSI will have at transmission.
+        average_rate_mbps: [user] or None, the proportional-fair average.
+        backlog_bits: [user] or None, the bits waiting: infinite for a full buffer.
+        bandwidth_hz: of one band, net of overhead, or None.
+        tti_ms: the length of a slot, or None.
+        clusters: int [user, part], the BSs that hold each user's data: its own first, padded with -1. By default
+            its own alone.
+        site: int [bs]. The BSs of one site share a phase. By default each has its own.
+        max_layers: the most streams for each user and band, up to the receive antennas. By default 1.
+        sharing_mbps: [bs], the most expected rate that a BS may send for other cells' users, or None for no limit.
+            It needs `bandwidth_hz`.
+        phase_error_deg: the standard deviation of each site's phase between sounding and sending.
     """
 
     if TYPE_CHECKING:
@@ -204,10 +213,11 @@ class Problem:
         type(self).__init__(self, **fields)  # arrays come out of a pickle or a deep copy writable
 
     def sinr(self, beams: "ArrayLike | Streams | Allocation") -> np.ndarray:
-        """The linear SINR expected from `Streams`, [stream], or from beams [band, user, antenna], [band, user].
+        """The linear SINR to expect: [band, user] for beams [band, user, antenna], and [stream] for `Streams`.
 
-        Channel error counts as interference: `error_variance[bs, user]` times that BS's power on the band. Under phase
-        error each stream counts with its mean power. Streams have MMSE receivers, and beams use `channels`.
+        An `Allocation` stands for whichever it holds. Beams are received through `channels`, and each stream by a
+        linear MMSE receiver. Channel error counts as interference: `error_variance[bs, user]` times that BS's power
+        on the band. Under phase error each stream counts with its mean power. No limit is enforced.
         """
         decided, (bands, _, users, _, antennas) = _decided(beams), self.mimo_channels.shape
         if isinstance(decided, Streams):
@@ -222,7 +232,7 @@ class Problem:
         return sinr
 
     def rates(self, beams: "ArrayLike | Streams | Allocation") -> np.ndarray:
-        """log2(1 + SINR) summed over each user's bands and streams: bit/s/Hz [user]."""
+        """The bit/s/Hz [user] to expect: log2(1 + `sinr(beams)`), summed over each user's bands and streams."""
         decided = _decided(beams)
         nats = np.log1p(self.sinr(decided))
         if isinstance(decided, Streams):

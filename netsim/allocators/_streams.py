@@ -12,11 +12,13 @@ from netsim.allocators._transmission import NO_BS, Transmission
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Streams:
-    """Streams in any order. The arrays are held read-only, as in a `Problem`.
+    """A decision as a list of streams, in any order. A stream is data for one user on one band.
+
+    The arrays are held read-only, as in a `Problem`.
 
     Attributes:
-        band: [stream].
-        user: [stream]. A user may have up to `problem.max_layers` streams on a band.
+        band: int [stream].
+        user: int [stream]. A user may have up to `problem.max_layers` streams on a band.
         beams: complex [stream, part, antenna], in √W. Part p is sent by BS `problem.clusters[user, p]`, and the parts
             add as amplitudes. A zero part is not sent. There may be fewer parts than the clusters have.
     """

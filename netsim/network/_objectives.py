@@ -1,7 +1,7 @@
 """The objectives: the weight that each user has in a slot's problem."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
@@ -15,13 +15,20 @@ def starting_mbps(outline: Outline) -> float:
     return 0.1 * outline.data_mhz * outline.size.subbands
 
 
-class UserState(NamedTuple):
-    """What a scheduler believes of its users just before the slot, [user]."""
+@dataclass(slots=True)
+class UserState:
+    """The `state` that an objective gets in `weights(state)`: what the scheduler believes just before the slot.
+
+    Attributes:
+        average_rate_mbps: [user], the proportional-fair average.
+        backlog_bits: [user], the bits waiting: infinite for a full buffer.
+        waiting_ms: [user], the age of the oldest data waiting, or 0 if there is none. With full buffers, the time since
+            the start of the last slot in which the user was served.
+    """
 
     average_rate_mbps: np.ndarray
     backlog_bits: np.ndarray
-    waiting_ms: np.ndarray | None
-    """The age of the oldest data in the backlog; with full buffers, the time since the last slot served began."""
+    waiting_ms: np.ndarray | None  # None only for the built-in objectives that do not ask for it
 
 
 class Objective(Model, Protocol):

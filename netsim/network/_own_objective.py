@@ -21,8 +21,8 @@ class OwnObjective(Objective):
         return self.plug_in.new()
 
     def weights(self, state: UserState) -> np.ndarray:
-        shown = UserState(*(np.array(values) for values in state))
-        np.maximum(shown.average_rate_mbps, LEAST_AVERAGE_MBPS, out=shown.average_rate_mbps)
+        average_mbps = np.maximum(state.average_rate_mbps, LEAST_AVERAGE_MBPS)
+        shown = UserState(average_mbps, np.array(state.backlog_bits), np.array(state.waiting_ms))
         with self.plug_in.answering():
             weights = numbers("weights", self._model.weights(shown), "user", state.average_rate_mbps.shape)
             require(np.isfinite(weights) & (weights >= 0), "weights", weights, "finite and at least 0")

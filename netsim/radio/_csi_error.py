@@ -9,12 +9,19 @@ from netsim.radio._deployment import strongest
 
 @dataclass(slots=True)
 class Report:
-    """What some users measured at the start of one slot."""
+    """The `report` that a predictor gets in `take(report)`: what one cell's users measured.
+
+    Attributes:
+        slot: the slot at whose start they measured.
+        users: int [user of the cell], in rising order.
+        channels: complex [band, bs, user of the cell, rx, antenna], as estimated and quantised.
+        error_variance: [bs, user of the cell], of each coefficient.
+    """
 
     slot: int
-    users: np.ndarray  # in rising order
-    channels: np.ndarray  # [band, bs, user, rx, antenna]
-    error_variance: np.ndarray  # [bs, user]
+    users: np.ndarray
+    channels: np.ndarray
+    error_variance: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,28 @@ from netsim.radio._gain import OUTDOOR_HEIGHT_M, Links, Loss, PathLoss
 
 @dataclass(frozen=True, kw_only=True)
 class ShownLinks:
-    """What `gain_db` is given. The arrays are its own."""
+    """The `links` that a path loss gets in `gain_db(links, rng)`. The arrays are its own.
 
-    distance_m: np.ndarray  # [bs, user], along the ground
-    distance_3d_m: np.ndarray  # [bs, user]
-    bearing_deg: np.ndarray  # [bs, user], clockwise from +y
-    bs_height_m: np.ndarray  # [bs, 1]
-    user_height_m: np.ndarray  # [user]
-    bs_xy_m: np.ndarray  # [bs, 2]
-    user_xy_m: np.ndarray  # [user, 2]
-    site: np.ndarray  # [bs]
+    Attributes:
+        distance_m: [bs, user], along the ground. Under wraparound, this and the next two are of the BS's nearest copy.
+        distance_3d_m: [bs, user], between the antennas.
+        bearing_deg: [bs, user], of the user from the BS, clockwise from north (+y), between -180 and 180.
+        bs_height_m: [bs, 1].
+        user_height_m: [user], 1.5 unless the list of users says otherwise.
+        bs_xy_m: [bs, 2].
+        user_xy_m: [user, 2].
+        site: int [bs]. The sectors of one site have the same number.
+        carrier_ghz: the carrier frequency.
+    """
+
+    distance_m: np.ndarray
+    distance_3d_m: np.ndarray
+    bearing_deg: np.ndarray
+    bs_height_m: np.ndarray
+    user_height_m: np.ndarray
+    bs_xy_m: np.ndarray
+    user_xy_m: np.ndarray
+    site: np.ndarray
     carrier_ghz: float
 
 

@@ -32,7 +32,7 @@ class Poisson:
 class Fair:
     def weights(self, state):
         weights = 1 / state.average_rate_mbps
-        for values in state:
+        for values in state.average_rate_mbps, state.backlog_bits, state.waiting_ms:
             values[...] = -1
         return weights
 

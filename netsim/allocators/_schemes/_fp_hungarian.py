@@ -19,6 +19,8 @@ class FpHungarian(Iterative):
 
     Each cell starts with the M users of highest (`start="best"`) or lowest (`"worst"`) weighted rate without
     interference, at equal power, on `initial_beams` that are `"matched"` or `"random"`.
+
+    It returns `streams` if the problem allows several layers, and otherwise `beams`. It uses no clusters.
     """
 
     uses_streams = True

@@ -16,7 +16,10 @@ from netsim.allocators._transmission import Transmission
 
 
 class FpJoint(Iterative):
-    """Joint transmission: picks users for their clusters, and plans for channel error, phase error and sharing."""
+    """Joint transmission: picks users for their clusters, and plans for channel error, phase error and sharing.
+
+    It starts from the answer of `fp-plus`, and keeps the best that it finds. It always returns `streams`.
+    """
 
     uses_streams = True
 

@@ -21,7 +21,10 @@ _FIRST_ITERATIONS = 2  # with layers: of the search among fixed eigenmodes, whic
 
 
 class FpPlus(Iterative):
-    """Picks and swaps users by their exact effect on the whole network, and counts channel error as interference."""
+    """Picks and swaps users by their exact effect on the whole network, and counts channel error as interference.
+
+    It returns `streams` if the problem allows several layers, and otherwise `beams`. It uses no clusters.
+    """
 
     uses_streams = True
     _ignores_clusters = True

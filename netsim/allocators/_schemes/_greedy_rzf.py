@@ -16,7 +16,7 @@ _HIGHEST_SNR = 1e12  # keeps G + nI well conditioned
 class GreedyRzf:
     """Each BS adds layers while its weighted sum rate rises, and sends them by regularised zero-forcing.
 
-    `streams` is the most layers of a BS on a band. It is capped at the number of antennas.
+    `streams` is the most layers of a BS on a band. It is capped at the number of antennas. It uses no clusters.
     """
 
     uses_streams = True
