@@ -95,7 +95,7 @@ def _shrunk(scenario: netsim.Scenario, most_slots: int) -> netsim.Scenario:
     slots = min(scenario.slots, 2 if scenario.cloud.objective == "sum-rate" else most_slots)
     values = {"drops": 2, "slots": slots, "warmup_slots": slots // 3}
     values["network.users_per_cell"] = min(scenario.network.users_per_cell, 6)
-    if scenario.panel.ports:
+    if scenario.panel.rows:
         values |= {"panel.port_rows": 1, "panel.port_columns": 2, "network.sites": 1, "network.users_per_cell": 2}
     else:
         values["network.antennas"] = min(scenario.network.antennas, 4)  # under the users, so that there is a choice

@@ -23,14 +23,19 @@ REWARDS = ("pf_utility", "sum_rate_mbps")
 
 
 class CloudEnv(gymnasium.Env):
-    """The cloud's decisions, for a learner. Make it with `gymnasium.make("netsim/Cloud-v0", ...)`.
+    """The cloud as a Gymnasium environment: an episode is a drop, and a step is one decision.
+
+    `gymnasium.make("netsim/Cloud-v0", ...)` makes one, with these arguments as keywords.
 
     Args:
         scenario: as for `netsim.simulate`.
-        action: "weights", which are priorities for an inner allocator, or "beams".
-        allocator: the inner one: a name, a class or a table. None takes the scenario's own, if it lists only one.
+        action: "weights", which are priorities `[user]` for an inner allocator; or "beams", which are
+            `[band, user, layer, part, antenna, 2]`. Both lie between -1 and 1.
+        allocator: with "weights", the inner one: a name, a class or a table. None takes the scenario's own, if it
+            lists only one.
         reward: the column of the table `slots` that is added up, "pf_utility" or "sum_rate_mbps". None takes the
-            one that the scenario's objective seeks, or else the first, with a warning; with bursty traffic, the second.
+            one that the scenario's objective seeks. With a warning, it takes the sum rate under bursty traffic, and
+            the PF utility under an objective that seeks neither.
         render_mode: None, since nothing is drawn.
 
     Attributes:
@@ -60,7 +65,15 @@ class CloudEnv(gymnasium.Env):
         self._is_running = self._has_warned = False
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Start a training drop, or with `options={"drop": n}` that drop of `netsim.run`."""
+        """Start an episode, on a training drop that is drawn at random.
+
+        Args:
+            seed: repeats the sequence of drops. What each drop holds follows the scenario's own `seed`.
+            options: `{"drop": n}` takes that drop of `netsim.run` instead.
+
+        Returns:
+            The first observation, and an info as from `step`, with no `slots`.
+        """
         super().reset(seed=seed)
         for name in (options := options or {}):
             if name != "drop":
@@ -84,7 +97,20 @@ class CloudEnv(gymnasium.Env):
         return self._observation(), {"drop": self._drop, "slot": self._slot(), "slots": ()}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """A drop is cut off by its length and has no final state, so it is truncated and never terminated."""
+        """Make one decision, and simulate until the next is due.
+
+        Args:
+            action: an array of the shape of `action_space`.
+
+        Returns:
+            The observation, the reward of the slots sent since the last step, `terminated`, `truncated` and an info.
+            A drop has no final state, so it is truncated at its end and never terminated. The info has the `drop`,
+            the `slot` that the next action decides, and as `slots` the rows behind the reward.
+
+        Raises:
+            InputError: if the action has another shape, or is not finite.
+            NetsimError: if no episode is running.
+        """
         if not self._is_running or (episode := self._episode) is None:
             raise NetsimError("there is no episode to step, since none has begun or the last has ended; call reset")
         action = checked_action(action, self._mapping.axes, self.action_space.shape or ())
@@ -100,12 +126,17 @@ class CloudEnv(gymnasium.Env):
         return self._observation(), reward, False, not self._is_running, info
 
     def results(self) -> "Results":
-        """The tables of the episode that has just ended, as `netsim.simulate` gives them."""
+        """Return the `Results` of the episode that has just ended, as `netsim.simulate` gives them.
+
+        Raises:
+            NetsimError: unless it is called between the last step of an episode and the next `reset`.
+        """
         if self._episode is None or self._is_running:
             raise NetsimError("there are results only between the last step of an episode and the next reset")
         return self._episode.results()
 
     def close(self) -> None:
+        """Free the episode's drop. `reset` can start another."""
         if self._episode:
             self._episode.close()
         self._is_running, self.problem, self._last = False, None, None

@@ -22,7 +22,7 @@ _TOPS = {  # x is shown as log(1 + x) / log(1 + top), up to 1
 _SCALES = 1 / np.log1p([[top] for top in _TOPS.values()])
 
 FEATURES = (*_TOPS, "servable", "bs")
-"""The names of an observation's columns."""
+"""The names of the columns of an observation `[user, feature]`, in order. Each lies between 0 and 1."""
 
 
 class UserFeatures:

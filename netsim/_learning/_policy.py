@@ -13,10 +13,12 @@ _TRAITS = ("uses_streams", "_ignores_clusters", "relaxes_stream_limit", "check_s
 
 
 class Policy:
-    """A policy that was trained on `netsim/Cloud-v0`, with that environment's observations and actions.
+    """An allocator made of a policy that was trained on `netsim/Cloud-v0`, with the same observations and actions.
+
+    A scenario lists it as `{"name": Policy, "act": act, "allocator": "fp-hungarian"}`.
 
     Args:
-        act: gives the action for an observation.
+        act: a function or a callable object that gives the action for an observation.
         action: "weights" or "beams", as in training.
         allocator: with "weights", the inner allocator, as in training: a name, a class or a table.
     """
@@ -40,6 +42,14 @@ class Policy:
         vars(self).update({name: getattr(inner, name) for name in _TRAITS if hasattr(inner, name)})
 
     def allocate(self, problem: Problem) -> Allocation:
+        """Show the problem to `act`, and make a decision of its action.
+
+        Args:
+            problem: one from the simulator, since an observation needs the optional fields too.
+
+        Returns:
+            The inner allocator's `Allocation` for the changed weights, or the action's beams as streams.
+        """
         mapping = self._mapping
         action = self._act(mapping.observation(problem))
         return mapping.decide(problem, checked_action(action, mapping.axes, mapping.shape_for(problem)))

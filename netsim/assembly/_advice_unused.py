@@ -104,7 +104,7 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses)
 
 def _panel_rules(panel: Panel, omnidirectional: bool, directional: bool) -> Iterator[tuple[Any, tuple[str, ...], str]]:
     """Elements act through a port's pattern, which only sectors have, and through the phases between the ports."""
-    if not panel.ports:
+    if not panel.rows:
         return
     yield True, ("column_elements",), "[panel] gives the elements"
     yield panel.rows == panel.port_rows, ("tilt_deg",), "each port has only one row of elements to steer"

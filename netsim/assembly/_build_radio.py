@@ -62,7 +62,7 @@ def build_deployment(scenario: Scenario, inputs: Inputs, drop: int) -> Deploymen
 
 def panel_of(scenario: Scenario) -> Panel:
     """Without a `[panel]`, a line of ports that each feed a column."""
-    if scenario.panel.ports:
+    if scenario.panel.rows:
         return filled(Panel, scenario)
     return Panel(
         rows=scenario.network.column_elements, columns=scenario.network.antennas, port_columns=scenario.network.antennas

@@ -42,16 +42,19 @@ def run(
     only: str | None = None,
     accept_code_changes: bool = False,
 ) -> "Results":
-    """Simulate every drop of every allocator at every sweep point, and return all that the folder then holds.
+    """Simulate every drop of every allocator at every sweep point, and store the tables in a folder.
 
     Args:
         scenario: a `Scenario`, a dict of its keys or the path of a TOML file. None is the defaults.
         out: the result folder. Drops that it already has are not run again. None makes a new one under `runs/`.
         jobs: worker processes; by default one for each usable core. With 1, drops run in this process.
-        scheduler: a Dask scheduler's address, or a `distributed.Client`, to run on instead.
+        scheduler: a Dask scheduler's address, or a `distributed.Client`, to run on in place of `jobs`.
         progress: whether to show the progress bar and notes, on standard error.
         only: the name of one drop, as a failure report gives it, to run alone in this process.
-        accept_code_changes: go on although netsim or an allocator's code is not that of the folder's drops.
+        accept_code_changes: go on although netsim, an allocator or a model has other code than made the folder.
+
+    Returns:
+        The `Results` of all that the folder then holds, the drops of earlier runs too.
 
     Raises:
         InputError: before any work, if something cannot be used or differs from what the folder holds.

@@ -34,6 +34,13 @@ def simulate(scenario: ScenarioLike, allocator: Any = None, drop: int = 0) -> "R
         allocator: a live instance, which runs in the cloud and keeps its state; or a name, a class or a table as
             in the scenario's `allocators`. None takes the scenario's own, if it lists only one.
         drop: which drop. It has the same users and fading as that drop of `run`.
+
+    Returns:
+        The `Results` of that drop, held in memory.
+
+    Raises:
+        InputError: before any work, if something cannot be used.
+        NetsimError: if the allocator or a model gives an answer that breaks a rule.
     """
     settings, live = as_scenario(scenario), hasattr(allocator, "allocate") and not isinstance(allocator, type)
     check_one_drop("simulate", settings, drop)

@@ -26,12 +26,17 @@ class Simulation:
     Args:
         scenario: as for `simulate`. Its allocators are not run.
         drop: which drop. It has the same users and fading as that drop of `run`.
-        label: the `allocator` of the results. None takes that of the one that the scenario names, or else "stepped".
+        label: the `allocator` of the results. None takes the label of the scenario's allocator if it names exactly
+            one, and is "stepped" otherwise.
         relaxes_stream_limit: whether a BS may serve more users on a band than it has antennas. None allows it if
             the scenario's only allocator does.
 
     Attributes:
-        feedback: the rate reports that reached the cloud since the problem before, or after the last one.
+        feedback: a list of the `Feedback` that reached the cloud since the problem before. Once the loop has ended,
+            of that which came after the last problem.
+
+    Raises:
+        InputError: if something cannot be used, such as a sweep, or allocators that all run at the BSs.
     """
 
     def __init__(
@@ -107,7 +112,14 @@ class Simulation:
         return problem
 
     def submit(self, allocation: Allocation) -> None:
-        """Answer the last problem. An answer that breaks a rule is refused, and another may be submitted."""
+        """Answer the last problem. Each problem needs one answer before the next is taken.
+
+        Args:
+            allocation: the decision, as beams or as streams.
+
+        Raises:
+            NetsimError: if no problem is waiting, or if the answer breaks a rule. Another may then be submitted.
+        """
         if self._cloud is None:
             raise NetsimError("this Simulation has ended, so there is no problem to answer")
         if self._slot is None:
@@ -119,7 +131,11 @@ class Simulation:
         self._cloud.submit(allocation)
 
     def results(self) -> "Results":
-        """The tables of the whole drop, as `simulate` gives them."""
+        """Return the `Results` of the whole drop, as `simulate` gives them.
+
+        Raises:
+            NetsimError: if the loop has not run to its end.
+        """
         if not (self._has_ended and self._tables):
             raise NetsimError(
                 f"the drop has no results, since its loop stopped {self._place}; let the loop run to its end, or give"

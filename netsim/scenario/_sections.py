@@ -46,6 +46,13 @@ def _keeps_reference(name: Any, handler: Handler) -> str:
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _leaves_none_unset(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {name: value for name, value in keys.items() if value is not None or name not in cls.model_fields}
+
 
 class Network(Section):
     sites_file: FilePath | None = Field(default=None, description="list of sites, in place of the hexagonal layout")
@@ -133,7 +140,7 @@ class Network(Section):
 
 
 class Panel(Section):
-    """There is one as soon as any of its keys is set."""
+    """There is one as soon as any of its keys is set, and then all of them have values."""
 
     rows: int | None = Field(
         default=None, ge=1, le=256, description="any key here sets a TR 38.901 panel, by default of these values"
@@ -146,7 +153,7 @@ class Panel(Section):
     column_spacing: float | None = Field(default=None, gt=0, le=100, description="likewise")
 
     @property
-    def ports(self) -> int:
+    def _ports(self) -> int:
         """0 if there is no panel."""
         return (self.polarizations or 0) * (self.port_rows or 0) * (self.port_columns or 0)
 
@@ -160,8 +167,8 @@ class Panel(Section):
         for name in ("rows", "columns"):
             if keys[name] % (ports := keys[f"port_{name}"]):
                 raise ValueError(f"panel.port_{name} = {ports} should divide panel.{name} = {keys[name]}")
-        if self.ports > 1024:
-            raise ValueError(f"the panel has {self.ports:,} ports; the limit is 1,024")
+        if self._ports > 1024:
+            raise ValueError(f"the panel has {self._ports:,} ports; the limit is 1,024")
         return self
 
 
@@ -274,6 +281,7 @@ class Backhaul(Section):
 
     @property
     def fallback_allocator(self) -> str | None:
+        """`fallback` if it names an allocator, or else None."""
         return None if self.fallback in ("hold", "silent") else self.fallback
 
 

@@ -35,10 +35,17 @@ _Allocator = Annotated[
 
 
 class Scenario(Section):
-    """What to simulate. It takes the keys of a scenario file, with each section as a dict; all have defaults.
+    """What to simulate: every setting of a study, checked and frozen. Each key is read as an attribute.
 
     >>> Scenario(drops=2, backhaul={"latency_ms": 1}).backhaul.latency_ms
     1.0
+
+    Args:
+        **settings: the keys that `netsim template` lists, with each section as a dict. A key that is left out, or
+            is None, has its default. A class or a factory can stand for the name of an allocator or a model.
+
+    Raises:
+        InputError: if a key is unknown, or its value cannot be used.
     """
 
     seed: int = Field(default=0, ge=0, lt=2**63, description="with the drop's number, fixes every random draw")
@@ -79,7 +86,18 @@ class Scenario(Section):
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Self:
-        """Read a TOML file, with `values` by dotted key on top. Paths in the file are relative to it."""
+        """Read a scenario file.
+
+        Args:
+            path: of the TOML file. Paths in it are relative to it.
+            values: changes to make before it is checked, as for `with_values`.
+
+        Returns:
+            The scenario.
+
+        Raises:
+            InputError: if the file cannot be read, or a setting cannot be used.
+        """
         settings = read_settings(path)
         try:
             return cls(**_with(settings, values or {}))
@@ -87,19 +105,27 @@ class Scenario(Section):
             raise InputError(f"{os.fspath(path)}: {error}") from None
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
-        """A validated copy with some dotted keys changed, such as `{"backhaul.latency_ms": 2}`.
+        """Make a copy with some keys changed, such as `{"backhaul.latency_ms": 2}`.
 
-        `allocator.X` sets option X of every listed allocator, `allocator.LABEL.X` that of one, and such a key as
-        `cloud.objective.X` that of a model. `sweep.KEY` sets the list of one swept key.
-        A value for a swept key becomes its only one. A dict for a section changes just the keys in it.
-        Defaults that follow other keys, such as `warmup_slots`, follow the new values.
+        Defaults that follow other keys, such as `warmup_slots`, follow the new values. A value for a swept key becomes
+        its only one.
+
+        Args:
+            values: by dotted key. None unsets a key, and a dict for a section changes just the keys in it.
+                `allocator.X` sets option X of every listed allocator, `allocator.LABEL.X` that of one, and such a key
+                as `cloud.objective.X` that of a model. `sweep.KEY` sets the list of one swept key.
+
+        Returns:
+            The new scenario, checked like any other.
         """
         return type(self)(**_with(_plain(self), values))
 
     @field_validator("sweep", mode="before")
     @classmethod
     def _takes_unquoted_keys(cls, sweep: Any) -> Any:
-        return flatten(sweep) if isinstance(sweep, dict) else sweep
+        if not isinstance(sweep, dict):
+            return sweep
+        return {key: values for key, values in flatten(sweep).items() if values is not None}
 
     @model_validator(mode="after")
     def _agrees_with_itself(self) -> Self:
@@ -111,7 +137,7 @@ class Scenario(Section):
                 raise ValueError(f'allocators has two with the label {label!r}; give one label = "something else"')
         if self.channel.file:
             self._network_default("association", "strongest")
-        if ports := self.panel.ports:
+        if ports := self.panel._ports:
             self._network_default("antennas", ports)
             if (antennas := self.network.antennas) != ports:
                 raise ValueError(f"network.antennas = {antennas}, but the panel has {ports} ports; remove that key")
@@ -143,7 +169,7 @@ def _plain(value: Any, key: str = "", depth: int = 0) -> Any:
 
     The options of allocators and models are theirs to read, so they pass as they are.
     """
-    if key == "allocators":
+    if key == "allocators" and value is not None:
         return _entries(value)
     if key in MODEL_KINDS and not isinstance(value, list | tuple):
         return value
@@ -182,7 +208,9 @@ def _with(settings: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     for key in sorted(values, key=_turn):
         value = values[key]
         section, _, name = str(key).partition(".")
-        if not name:
+        if value is None and key in Scenario.model_fields:
+            settings.pop(key, None)
+        elif not name:
             settings[section] = _plain(value, section)
         elif section == "allocator":
             settings["allocators"] = _with_option(settings.get("allocators", Scenario().allocators), key, value)
@@ -191,7 +219,7 @@ def _with(settings: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
             if entry and (whole := f"{section}.{outer}") in (*TABLE_KEYS, *MODEL_KINDS):
                 if whole in swept and key not in swept:
                     raise InputError(f"{key} cannot be set, since {whole} is swept; set it as a whole")
-                known = table.get(outer, attrgetter(whole)(Scenario()))
+                known = table.get(outer) or attrgetter(whole)(Scenario())
                 known = as_table(known) if whole in MODEL_KINDS else known
                 name, value = outer, {**(known if isinstance(known, dict) else {}), entry.strip('"'): value}
             settings[section] = {**(flatten(table) if section == "sweep" else table), name.strip('"'): value}

@@ -96,7 +96,7 @@ def test_so_is_a_key_of_the_panel_or_of_tr_38_901(case):
         return channels(2, **{name: getattr(scenario, name) for name in ("network", "panel", "radio", "channel")})[0]
 
     usual = outcome(base)
-    for key, value in (RADIO_CHANGES | (PANEL_CHANGES if base.panel.ports else {})).items():
+    for key, value in (RADIO_CHANGES | (PANEL_CHANGES if base.panel.rows else {})).items():
         changed = base.with_values({key: value})
         reported = key in unused_keys(changed, load_inputs(changed), True, Uses())
         assert reported == np.array_equal(outcome(changed), usual), key

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from netsim import InputError, Scenario
+from netsim.scenario._explain import fields
 from netsim.scenario._settings import as_scenario
 from netsim.scenario._template import template
 
@@ -53,6 +54,27 @@ def test_defaults_that_follow_other_keys_keep_following_them():
     assert replay.network.association == "strongest"
     assert replay.with_values({"channel.file": None}).network.association == "nearest"
     assert Scenario().network.association == "nearest"
+
+
+@pytest.mark.parametrize("base", [{}, {"slots": 30, "network.sectors": 3, "network.users": 5, "panel.columns": 2}])
+def test_none_leaves_any_key_unset(base):
+    scenario = Scenario().with_values(base)
+    for key in {key for key, _ in fields(Scenario)} | Scenario.model_fields.keys():
+        others = {name: value for name, value in base.items() if key not in (name, name.partition(".")[0])}
+        assert scenario.with_values({key: None}) == Scenario().with_values(others), key
+        section, _, name = key.partition(".")
+        assert Scenario(**{section: {name: None} if name else None}).model_dump() == Scenario().model_dump(), key
+
+
+def test_none_gives_a_key_back_to_those_that_it_follows():
+    network = {"sectors": 3, "association": "nearest", "antennas": 32, "users_per_cell": 2, "wraparound": False}
+    scenario = Scenario(slots=30, warmup_slots=1, network=network, panel={"port_columns": 8}, sweep={"seed": [1, 2]})
+    unset = ["warmup_slots", "sweep.seed", "panel.port_columns", *(f"network.{name}" for name in list(network)[1:])]
+    scenario = scenario.with_values(dict.fromkeys(unset) | {"panel.columns": 3})
+    assert [getattr(scenario.network, name) for name in network] == [3, "strongest", 2 * 2 * 3, 80, True]
+    assert (scenario.warmup_slots, scenario.sweep) == (10, {})
+    with pytest.raises(InputError, match="Did you mean 'antennas'"):
+        scenario.with_values({"network.antenas": None})
 
 
 def test_numpy_values_ranges_and_tuples_are_taken_as_plain_ones():
