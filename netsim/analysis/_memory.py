@@ -14,7 +14,7 @@ class Memory:
 
     def __init__(self, tables: dict[str, pd.DataFrame], scenario: dict[str, Any]) -> None:
         self.tables = dict(tables)
-        self.manifest = {"scenario": scenario}
+        self.manifest: dict[str, Any] = {"scenario": scenario}
         self.swept = {str(key_of(column)): column for column in point_columns(tables["users"])}
         self.labels = list(tables["users"]["allocator"].unique())
 

@@ -1,6 +1,5 @@
 """`Results`: the tables of a study, read when they are asked for."""
 
-import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -64,8 +63,14 @@ class Results:
 
     @property
     def scenario(self) -> dict[str, Any]:
-        """Every setting, defaults included."""
-        return copy.deepcopy(dict(self._source.manifest["scenario"]))
+        """Every setting, defaults included, as a dict that `netsim.run` takes.
+
+        A default that follows a swept key, as `warmup_slots` does `slots`, is None. A class is there by its name only.
+        """
+        from netsim.scenario._sweep import open_to_sweep
+
+        manifest = self._source.manifest
+        return open_to_sweep(manifest["scenario"], [point["settings"] for point in manifest.get("points", [])])
 
     @property
     def tables(self) -> list[str]:

@@ -1,5 +1,6 @@
 """A sweep's points, and the typed column that each swept key adds to the tables."""
 
+import copy
 import inspect
 import json
 import math
@@ -7,7 +8,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from operator import attrgetter
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -30,6 +31,7 @@ _NOT_SWEPT = {
     "allocator.label": "a label only names an allocator",
     "sweep": "it is the sweep itself",
 }
+_FOLLOWING = {key for key, field in fields(Scenario) if field.default_factory or key.startswith("panel.")}
 _KINDS = {bool: "bool", int: "int", float: "float", str: "text"}
 
 
@@ -72,6 +74,19 @@ def point_at(scenario: Scenario, values: dict[str, Any]) -> Point:
         raise InputError(f"at the sweep point {describe(values)}: {error}") from None
     validated = {key: value if option_of(key) else attrgetter(key)(settings) for key, value in values.items()}
     return Point({key: with_name(v) if key in MODEL_KINDS else v for key, v in validated.items()}, settings)
+
+
+def open_to_sweep(settings: dict[str, Any], points: list[dict[str, Any]]) -> dict[str, Any]:
+    """A stored scenario, with None for each default that follows a swept key, and so has no one value.
+
+    `points` has, for each sweep point, the dotted keys that differ from `settings`.
+    """
+    settings = copy.deepcopy(settings)
+    for key in _FOLLOWING.intersection(chain(*points)) - settings["sweep"].keys():
+        section, _, name = key.rpartition(".")
+        if name in (table := settings.get(section, {}) if section else settings):  # an earlier release had fewer keys
+            table[name] = None
+    return settings
 
 
 def option_of(key: str) -> str | None:

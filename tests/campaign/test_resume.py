@@ -36,6 +36,32 @@ def test_the_manifest_describes_all_that_was_ever_added(tmp_path):
     }
 
 
+@pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")
+@pytest.mark.parametrize(
+    ("key", "values", "others"),
+    [
+        ("panel.columns", [1, 2], {"network.antennas": None}),
+        ("panel.rows", [2, 3], {"network.antennas": None, "panel.columns": 1}),
+        ("slots", [6, 9], {}),
+        ("network.sectors", [1, 3], {}),
+        ("network.users", [None, 3], {}),
+        ("network.layout", ["hexagonal", "random"], {}),
+        ("network.sites_file", [None, "sites.csv"], {}),
+        ("cloud.objective.alpha", [1, 2], {"cloud.objective": "alpha-fair"}),
+    ],
+)
+def test_the_scenario_of_results_is_the_study_that_made_them(tmp_path, monkeypatch, key, values, others):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sites.csv").write_text("x_m,y_m\n0,0\n")
+    short = {"drops": 1, "slots": 6} | others
+    run("grown", short | {f"sweep.{key}": values[:1]})
+    results = run("grown", short | {f"sweep.{key}": values})
+    before = stamps("grown")
+    netsim.run(results.scenario, "grown", jobs=1, progress=False)
+    assert stamps("grown") == before
+    assert_same_tables(netsim.run(results.scenario, "again", jobs=1, progress=False), results)
+
+
 def test_the_same_study_written_otherwise_is_not_a_change(tmp_path):
     run(tmp_path, {"sweep": {"seed": [0, 1], "backhaul.latency_ms": [1]}})
     before = stamps(tmp_path)
