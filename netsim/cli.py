@@ -75,7 +75,10 @@ def _parser() -> argparse.ArgumentParser:
     check = add("check", _check)
     check.add_argument("name", metavar="NAME", help="an installed allocator or model, or module:Class")
     check.add_argument("--set", action="append", default=[], metavar="OPTION=VALUE", help="give it an option")
-    add("template", _template)
+    template = add("template", _template)
+    template.add_argument(
+        "name", nargs="?", metavar="NAME", help="paper, dense-urban or cell-free (default: every key, with its meaning)"
+    )
     return parser
 
 
@@ -173,10 +176,10 @@ def _check(options: argparse.Namespace) -> int:
 
 
 def _template(options: argparse.Namespace) -> int:
-    """print a scenario file with every key, its default and its meaning"""
-    from netsim.scenario._template import template
+    """print a scenario file to start from"""
+    from netsim.scenario._template import named_template, template
 
-    print(template().rstrip("\n"))
+    print((template() if options.name is None else named_template(options.name)).rstrip("\n"))
     return 0
 
 

@@ -5,6 +5,7 @@ import re
 import signal
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from campaign_kit import IMPORT_PATH, PATIENCE_S, assert_same_tables, held, python, started, wait_for
@@ -145,6 +146,21 @@ def test_check_passes_a_sound_allocator_and_fails_an_unsound_one(capsys, plug_in
 def test_the_template_is_a_scenario_with_the_defaults(capsys):
     assert main(["template"]) == 0
     assert netsim.Scenario(**tomllib.loads(capsys.readouterr().out)).model_dump() == netsim.Scenario().model_dump()
+
+
+@pytest.mark.parametrize("name", ["paper", "dense-urban", "cell-free", "cell_free"])
+def test_a_named_template_is_the_scenario_of_the_studies(name, capsys):
+    assert main(["template", name]) == 0
+    kept = Path(__file__).parents[1] / "scenarios" / f"{name.replace('-', '_')}.toml"
+    assert capsys.readouterr().out == kept.read_text("ascii")  # so that no console or shell garbles it
+
+
+@pytest.mark.parametrize("name", ["urban", "", "../_starts/paper"])
+def test_an_unknown_template_is_refused_with_the_choices(name, capsys):
+    assert main(["template", name]) == 2
+    printed = capsys.readouterr()
+    assert printed.out == ""
+    assert "cell-free, dense-urban, paper" in printed.err
 
 
 def test_a_console_without_unicode_does_not_stop_a_run(monkeypatch):

@@ -26,4 +26,6 @@ def test_a_built_wheel_is_complete_and_runs_outside_the_checkout(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(site)}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
     assert str(site) in printed
+    command = [sys.executable, "-m", "netsim", "template", "dense-urban"]
+    assert "[panel]" in subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     assert len(pd.read_parquet(tmp_path / "out/user_slots")) == 3 * 560

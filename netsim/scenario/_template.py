@@ -1,9 +1,11 @@
-"""A scenario file with every key at its default, made from the settings model so that it cannot go out of date."""
+"""Scenario files to start from. The one with every key is made from the settings model, so it cannot go out of date."""
 
+from importlib.resources import files
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from netsim._errors import InputError
 from netsim.scenario._explain import as_toml, fields
 from netsim.scenario._settings import Scenario
 
@@ -51,6 +53,13 @@ _SWEEP = """
 # "allocator.fp-hungarian.iterations" = [5, 15]  # or of the one with that label
 # "cloud.objective.alpha" = [0.5, 1, 2]  # an option of a model, here of objective = "alpha-fair"
 """
+
+
+def named_template(name: str) -> str:
+    starts = {file.name.removesuffix(".toml"): file for file in files(__package__).joinpath("_starts").iterdir()}
+    if (file := starts.get(name.replace("_", "-"))) is None:
+        raise InputError(f"there is no template {name!r}; choose from {', '.join(sorted(starts))}, or give no name")
+    return file.read_text(encoding="utf-8")
 
 
 def template() -> str:
