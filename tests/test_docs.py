@@ -3,10 +3,13 @@
 import re
 import shlex
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import matplotlib
 import pytest
+from api_reference import reference
+from update import run_tutorial
 
 import netsim
 from netsim.scenario._template import template
@@ -14,6 +17,7 @@ from netsim.store._schemas import COLUMNS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -21,7 +25,7 @@ def blocks(page, language):
     return re.findall(rf"(?<!<!-- not run -->\n)^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@each_page
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
 @pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")
 def test_the_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
@@ -34,6 +38,41 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         if "project" not in settings:  # a plug-in's pyproject.toml
             netsim.Scenario(**settings)
     assert page.read_text("utf-8").count("```") % 2 == 0
+
+
+@pytest.mark.filterwarnings("error::netsim.NetsimWarning")
+def test_the_tutorial_prints_and_draws_what_it_shows(tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(netsim, "run", partial(netsim.run, jobs=1))
+    number = re.compile(r"\d+\.\d+")
+    for printed, shown in zip(run_tutorial(), blocks(TUTORIAL, "text"), strict=True):
+        assert number.sub("", printed).split() == number.sub("", shown).split()
+        # Another processor rounds differently, and a schedule that differs once goes its own way.
+        expected = pytest.approx([float(text) for text in number.findall(shown)], rel=0.1, abs=0.011)
+        assert [float(text) for text in number.findall(printed)] == expected, "run python docs/update.py"
+    pictures = re.findall(r"!\[.*\]\(tutorial/(.*)\)", TUTORIAL.read_text("utf-8"))
+    assert sorted(path.name for path in tmp_path.glob("*.png")) == sorted(pictures) != []
+
+
+def test_the_api_reference_is_current_and_whole():
+    assert (ROOT / "docs/api.md").read_text("utf-8") == reference(), "run python docs/update.py"
+    assert re.findall("UNDOCUMENTED.*", reference()) == []
+    package = Path(netsim.__file__).parent
+    public = [path.stem for path in package.glob("[a-z]*.py")] + [
+        path.parent.name for path in package.glob("[a-z]*/__init__.py") if "__all__" in path.read_text("utf-8")
+    ]
+    assert sorted(re.findall(r"^## netsim\.(\w+)", reference(), re.M)) == sorted(public)
+
+
+@each_page
+def test_links_to_headings_find_them(page):
+    def anchors(path):
+        text = re.sub(r"^```.*?^```", "", path.read_text("utf-8"), flags=re.M | re.S)
+        return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall("^#+ (.*)", text, re.M)]
+
+    links = re.findall(r"\]\(([\w./-]*)#([^)]+)\)", page.read_text("utf-8"))
+    assert [(to, name) for to, name in links if name not in anchors(page.parent / to if to else page)] == []
 
 
 @each_page
