@@ -9,7 +9,17 @@ from netsim.assembly._choose_models import KEY_OF_KIND, native_models
 
 PACKAGE = Path(netsim.__file__).parent
 TREES = {path.relative_to(PACKAGE).as_posix(): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
-SHARED = {"_errors", "_imports", "_model", "_imported_names", "_plug_in", "_random", "_reference", "_registry"}
+SHARED = {
+    "_errors",
+    "_imports",
+    "_model",
+    "_imported_names",
+    "_plug_in",
+    "_random",
+    "_read_only",
+    "_reference",
+    "_registry",
+}
 MAY_IMPORT = {  # each only from those above it
     **dict.fromkeys(sorted(SHARED), ()),
     "allocators": (),

@@ -6,8 +6,9 @@ import numpy as np
 
 from netsim._errors import InputError, hint
 from netsim._learning._observations import Links, UserFeatures
+from netsim._read_only import read_only
 from netsim.allocators import Allocation, Allocator, Problem, Streams
-from netsim.allocators._arrays import all_finite, borrowed, read_only
+from netsim.allocators._arrays import all_finite, borrowed
 from netsim.allocators._series import reweighted
 
 ACTIONS = ("weights", "beams")

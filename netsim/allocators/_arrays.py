@@ -6,14 +6,9 @@ from typing import Any
 import numpy as np
 
 from netsim._errors import InputError
+from netsim._read_only import read_only
 
 _ACCEPTED = {"c": ("iufc", "numbers"), "f": ("biuf", "real numbers"), "i": ("iu", "integers")}
-
-
-def read_only(array: np.ndarray) -> np.ndarray:
-    """The same array, locked against writes."""
-    array.setflags(write=False)
-    return array
 
 
 def frozen(name: str, value: Any, dtype: type) -> np.ndarray:

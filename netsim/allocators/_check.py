@@ -67,8 +67,6 @@ def _cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Mak
     twins, deaf = channels.copy(), channels.copy()
     twins[:] = channels[:, :, [np.flatnonzero(usual.serving == bs)[0] for bs in usual.serving]]
     deaf[:, :, ::3] = 0
-    # Powers of two change no rounding, so any difference comes from the allocator's own constants.
-    faint = replace(usual, channels=channels / 2**20, noise_w=usual.noise_w / 2**40, gain=gain / 2**40)
 
     yield "an ordinary problem", partial(_serves_someone, usual)
     for case, problems in {
@@ -93,14 +91,13 @@ def _cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Mak
     }.items():
         yield case, partial(_is_valid, problems)
     yield "the same problem twice", partial(_is_repeatable, usual)
-    yield "channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
-    yield "weights 90 dB higher", partial(_ignores_units, usual, replace(usual, weights=weights * 2**30))
+    yield "channels and noise 120 dB lower", partial(_ignores_units, usual, _fainter(usual))
+    yield "weights 90 dB higher", partial(_ignores_units, usual, _heavier(usual))
 
 
 def _joint_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Make], str]]]:
     usual = _clustered(sample())
     channels, gain, users = usual.channels, np.asarray(usual.gain), np.arange(usual.serving.size)
-    faint = replace(usual, channels=channels / 2**20, noise_w=usual.noise_w / 2**40, gain=gain / 2**40)
     uneven = np.where(np.arange(3) <= users[:, None] % 3, usual.clusters, -1)
 
     yield "clusters of 3", partial(_serves_someone, usual)
@@ -122,13 +119,12 @@ def _joint_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable
     }.items():
         yield case, partial(_is_valid, [problem])
     yield "clusters, and the same problem twice", partial(_is_repeatable, usual)
-    yield "clusters, and channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
+    yield "clusters, and channels and noise 120 dB lower", partial(_ignores_units, usual, _fainter(usual))
 
 
 def _layer_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable[[_Make], str]]]:
     usual = _clustered(sample(rx=2), max_layers=2)
     channels, gain, users = usual.mimo_channels, np.asarray(usual.gain), np.arange(usual.serving.size)
-    faint = replace(usual, mimo_channels=channels / 2**20, noise_w=usual.noise_w / 2**40, gain=gain / 2**40)
     deaf = channels * ((gain > 4e-14) * (users % 4 > 0))[..., None, None]
 
     yield "two layers", partial(_serves_someone, usual)
@@ -147,11 +143,18 @@ def _layer_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable
         "layers, and sharing limits": replace(usual, sharing_mbps=np.array([0, 20, 1000])),
     }.items():
         yield case, partial(_is_valid, [problem])
-    yield "layers, and channels and noise 120 dB lower", partial(_ignores_units, usual, faint)
-    yield (
-        "layers, and weights 90 dB higher",
-        partial(_ignores_units, usual, replace(usual, weights=usual.weights * 2**30)),
-    )
+    yield "layers, and channels and noise 120 dB lower", partial(_ignores_units, usual, _fainter(usual))
+    yield "layers, and weights 90 dB higher", partial(_ignores_units, usual, _heavier(usual))
+
+
+def _fainter(problem: Problem) -> Problem:
+    """Powers of two change no rounding, so any difference comes from the allocator's own constants."""
+    channels, gain = problem.mimo_channels, np.asarray(problem.gain)
+    return replace(problem, mimo_channels=channels / 2**20, noise_w=problem.noise_w / 2**40, gain=gain / 2**40)
+
+
+def _heavier(problem: Problem) -> Problem:
+    return replace(problem, weights=problem.weights * 2**30)
 
 
 def _clustered(problem: Problem, **fields: Any) -> Problem:

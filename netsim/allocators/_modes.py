@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.allocators._arrays import read_only
+from netsim._read_only import read_only
 from netsim.allocators._problem import Problem
 from netsim.allocators._receivers import mmse_combiners, strongest_modes, unit, with_noise
 from netsim.allocators._transmission import Transmission

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import borrowed, non_negative, read_only
+from netsim._read_only import read_only
+from netsim.allocators._arrays import borrowed, non_negative
 from netsim.allocators._coupling import sources
 from netsim.allocators._options import integer, number
 from netsim.allocators._problem_arrays import (
@@ -247,9 +248,14 @@ def expecting(problem: Problem, sent: Transmission) -> Transmission:
         return sent._replace(expected_sinr=_plain_sinr(problem, sent))
     from netsim.allocators._reception import mmse_sinr  # numba loads only when it is needed
 
-    white_w = problem.noise_w + sent.per_bs(sent.power_w, *channels.shape[:2]) @ problem.error_variance
+    white_w = sent.white_w(problem.noise_w, problem.error_variance)
     mixing = sources(problem.site, problem.phase_error_deg, sent.bs) if is_turned else None
     return sent._replace(expected_sinr=mmse_sinr(sent, channels, white_w, mixing))
+
+
+def weighted_rate(problem: Problem, sent: Transmission) -> float:
+    """The objective, from the expected SINR."""
+    return float(problem.weights[sent.user] @ np.log1p(sent.expected_sinr) / np.log(2))
 
 
 def _plain_sinr(problem: Problem, sent: Transmission) -> np.ndarray:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import all_finite, frozen, read_only
+from netsim._read_only import read_only
+from netsim.allocators._arrays import all_finite, frozen
 from netsim.allocators._transmission import NO_BS
 
 

@@ -20,9 +20,9 @@ def received(problem: "Problem", sent: Transmission, mixing: np.ndarray | None =
     of all that is not for a user, with noise and channel error. `mixing` is as in `mmse_sinr`."""
     from netsim.allocators._kernels._hearing import hear  # numba loads only when it is needed
 
-    bands, cells, users, rx, _ = problem.mimo_channels.shape
+    bands, _, users, rx, _ = problem.mimo_channels.shape
     heard = hear(sent, problem.mimo_channels, mixing, everyone=True)
-    white_w = problem.noise_w + sent.per_bs(sent.power_w, bands, cells) @ problem.error_variance
+    white_w = sent.white_w(problem.noise_w, problem.error_variance)
     return heard.wanted.conj(), with_noise(heard.covariances.reshape(bands, users, rx, rx).conj(), white_w)
 
 
@@ -31,11 +31,9 @@ def mmse_combiners(problem: "Problem", sent: Transmission) -> tuple[np.ndarray, 
     wanted, unwanted = received(problem, sent)
     rest, signal = unwanted[sent.band, sent.user], wanted.mT * wanted.conj()
     for apart in range(1, problem.mimo_channels.shape[3]):  # a user's other layers lie next to it
-        siblings = ((sent.user[apart:] == sent.user[:-apart]) & (sent.band[apart:] == sent.band[:-apart]))[
-            :, None, None
-        ]
-        rest[apart:] += signal[:-apart] * siblings
-        rest[:-apart] += signal[apart:] * siblings
+        siblings = (sent.user[apart:] == sent.user[:-apart]) & (sent.band[apart:] == sent.band[:-apart])
+        rest[apart:] += signal[:-apart] * siblings[:, None, None]
+        rest[:-apart] += signal[apart:] * siblings[:, None, None]
     combiners = unit(np.linalg.solve(with_noise(rest, 0.0), wanted.mT).mT)
     return combiners[:, 0], (combiners.conj() @ rest @ combiners.mT).real[:, 0, 0]
 

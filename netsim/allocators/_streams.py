@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from netsim._errors import InputError
-from netsim.allocators._arrays import all_finite, frozen, read_only
+from netsim._read_only import read_only
+from netsim.allocators._arrays import all_finite, frozen
 from netsim.allocators._transmission import NO_BS, Transmission
 
 

@@ -1,6 +1,6 @@
 """The one form of what is sent, from the check of a decision to the logs: streams, each made of parts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise, starmap
 from typing import NamedTuple
 
@@ -33,6 +33,11 @@ class Transmission(NamedTuple):
         """Each non-zero row of [band, user, antenna] is a stream of one part, sent by its user's BS."""
         band, user = np.nonzero(beams.any(axis=2))
         return Transmission.of(band, user, serving[user][:, None], beams[band, user][:, None])
+
+    @staticmethod
+    def chained(pieces: Iterable["Transmission"]) -> "Transmission":
+        """The streams of each in turn. All have as many parts."""
+        return Transmission(*map(np.concatenate, zip(*pieces, strict=True)))
 
     @property
     def power_w(self) -> np.ndarray:
@@ -86,17 +91,25 @@ class Transmission(NamedTuple):
         carrier = self.bs % cells if bands == 1 else self.band[:, None] * cells + self.bs % cells
         return np.bincount(carrier.ravel(), values.ravel(), bands * cells).reshape(bands, cells)
 
+    def white_w(self, noise_w: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        """[band, user]: `noise_w`, and what each BS's power adds through an unknown channel of `gain` [bs, user]."""
+        return noise_w + self.per_bs(self.power_w, len(noise_w), len(gain)) @ gain
+
+
+def without_helpers(clusters: np.ndarray, barred: np.ndarray) -> np.ndarray:
+    """[user, part], closed up over those that are `barred`. A user's own BS always stays."""
+    barred = barred & (np.arange(clusters.shape[1]) > 0)
+    return np.take_along_axis(np.where(barred, NO_BS, clusters), barred.argsort(kind="stable"), axis=1)
+
 
 def joined(shares: Sequence[Transmission], origins: Sequence[int]) -> Transmission:
     """What several BSs send together, from each one's share.
 
     Parts make one stream only if they come from one decision: `origins` has a number for each share's.
     """
-    parts = Transmission(*map(np.concatenate, zip(*shares, strict=True)))
-    if not (
-        np.count_nonzero(parts.band) or np.count_nonzero(parts.user[1:] <= parts.user[:-1])
-    ):  # nothing to sort or to join
-        return parts
+    parts = Transmission.chained(shares)
+    if not (np.count_nonzero(parts.band) or np.count_nonzero(parts.user[1:] <= parts.user[:-1])):
+        return parts  # nothing to sort or to join
     keys = np.array([parts.layer, np.repeat(origins, [share.user.size for share in shares]), parts.user, parts.band])
     order = np.lexsort(keys)
     starts = np.ones(order.size, bool)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from netsim._random import RandomStreams, random_stream
+from netsim._read_only import read_only
 from netsim.allocators import Allocator, get_allocator
-from netsim.allocators._arrays import read_only
 from netsim.assembly._build_radio import build_channel, build_deployment
 from netsim.assembly._choose_models import filled
 from netsim.assembly._inputs import Inputs

@@ -18,9 +18,9 @@ from netsim.network._own_traffic import OwnTraffic
 from netsim.network._traffic import Traffic
 from netsim.radio._channel import Fading
 from netsim.radio._fading import FADING
-from netsim.radio._gain import PathLoss
 from netsim.radio._own_path_loss import OwnPathLoss
 from netsim.radio._own_predictor import OwnPrediction
+from netsim.radio._path_loss import PathLoss
 from netsim.radio._prediction import Prediction
 from netsim.scenario._explain import fields, show
 from netsim.scenario._model_choice import split

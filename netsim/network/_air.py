@@ -7,7 +7,7 @@ import numpy as np
 from simpy.events import ProcessGenerator
 
 from netsim._model import Outline
-from netsim.allocators._arrays import read_only
+from netsim._read_only import read_only
 from netsim.allocators._kernels._sinr import stream_sinr
 from netsim.allocators._reception import mmse_sinr, sinr_and_other_cells_w
 from netsim.allocators._transmission import Transmission, joined
@@ -128,9 +128,8 @@ class Air:
 
     def _receive(self, slot: int, sent: Transmission, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The true SINR [stream], and the interference that users measure if any scheduler asks for it."""
-        (bands, cells, _, rx, _), white_w = channels.shape, self._noise_w
-        if self._omitted_gain is not None:
-            white_w = white_w + sent.per_bs(sent.power_w, bands, cells) @ self._omitted_gain
+        rx = channels.shape[3]
+        white_w = self._noise_w if self._omitted_gain is None else sent.white_w(self._noise_w, self._omitted_gain)
         if not self._measures_interference:
             sinr = stream_sinr(sent, channels[:, :, :, 0], white_w) if rx == 1 else mmse_sinr(sent, channels, white_w)
             return sinr, None

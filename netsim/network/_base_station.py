@@ -79,10 +79,8 @@ class BaseStation:
     def _report_csi(self, sounding: Sounding) -> None:
         bs, rows, channels, variance = self._bs, self._rows, sounding.channels, sounding.error_variance
         if self._uplink:
-            csi, whole = (
-                (channels[:, :, rows], variance[:, rows]),
-                (channels, variance) if type(rows) is slice else None,
-            )
+            csi = channels[:, :, rows], variance[:, rows]
+            whole = (channels, variance) if type(rows) is slice else None
             backlog = self._backlog_bits(), self._clock.next_slot
             self._uplink.send(CsiReport(sounding.slot, self._users, *csi, bs, *backlog, whole, self._queues()))
         if self._local:

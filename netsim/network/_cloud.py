@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from simpy.events import ProcessGenerator
 
+from netsim._read_only import read_only
 from netsim.allocators import Allocation, Problem
-from netsim.allocators._arrays import read_only
 from netsim.allocators._transmission import NO_BS
 from netsim.network._backhaul import Link
 from netsim.network._clock import Clock, Phase, to_ns

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from netsim.allocators._transmission import NO_BS
+from netsim.allocators._transmission import without_helpers
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,5 @@ class Cooperation:
 
     def among(self, heard_from: Collection[int]) -> Self:
         """A BS whose users have never reported is left to its fallback, so it helps nobody."""
-        clusters, silent = self.clusters, set(self.clusters[:, 0].tolist()).difference(heard_from)
-        if silent:
-            absent = np.isin(clusters, list(silent)) & (np.arange(clusters.shape[1]) > 0)
-            clusters = np.take_along_axis(np.where(absent, NO_BS, clusters), absent.argsort(kind="stable"), axis=1)
-        return replace(self, clusters=clusters)
+        silent = set(self.clusters[:, 0].tolist()).difference(heard_from)
+        return replace(self, clusters=without_helpers(self.clusters, np.isin(self.clusters, list(silent))))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim._model import Outline
-from netsim.allocators._arrays import read_only
+from netsim._read_only import read_only
 from netsim.network._messages import CsiReport, rows_of
 from netsim.radio._csi_error import Report
 from netsim.radio._prediction import Predictor

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -86,8 +86,8 @@ class _Looped(LinkAdaptation):
     step_db: float
 
     def _loop(self, cells: Cells, table: McsTable, block_weight: float) -> OuterLoop:
-        loop = partial(OuterLoop, cells.clock, cells.outline, cells.serving, table)
-        return loop(target_bler=self.target_bler, step_db=self.step_db, block_weight=block_weight)
+        network = cells.clock, cells.outline, cells.serving
+        return OuterLoop(*network, table, target_bler=self.target_bler, step_db=self.step_db, block_weight=block_weight)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.allocators._arrays import read_only
+from netsim._read_only import read_only
 from netsim.network._messages import Decision, LoopState, Plan
 from netsim.network._objectives import UserState
 from netsim.network._scheduler import Scheduler

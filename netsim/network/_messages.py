@@ -118,9 +118,8 @@ class MessageBits:
 
     def of_csi(self, users: int) -> int:
         size, bits, links = self.size, self.csi.quantization_bits, self.links
-        link_bits = (
-            size.bands * size.rx * (2 * size.antennas * (bits or NUMBER_BITS) + (NUMBER_BITS if bits else 0))
-        )  # a scale
+        scale_bits = NUMBER_BITS if bits else 0
+        link_bits = size.bands * size.rx * (2 * size.antennas * (bits or NUMBER_BITS) + scale_bits)
         name_bits = INDEX_BITS if links < size.cells else 0
         return HEADER_BITS + users * (links * (link_bits + name_bits) + NUMBER_BITS * self.with_backlogs)
 

@@ -152,10 +152,8 @@ class Recorder:
 
     def _slot_row(self, outcome: Outcome, weights: np.ndarray, age_ms: np.ndarray) -> dict:
         radiated, size, tti_ms = outcome.radiated, self._outline.size, self._outline.tti_ms
-        served, busy = (
-            np.bincount(outcome.sent.user).nonzero()[0],
-            radiated.per_bs(radiated.power_w, size.bands, size.cells),
-        )
+        served = np.bincount(outcome.sent.user).nonzero()[0]
+        busy = radiated.per_bs(radiated.power_w, size.bands, size.cells)
         # All BSs share the cloud's one effort, each local decision has its own, and holding takes none.
         plans = {decision.plan: None for source, decision in outcome.choices if decision and source != "held"}
         efforts = [plan.effort for plan in plans]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from netsim._read_only import read_only
 from netsim.allocators import Problem
-from netsim.allocators._arrays import read_only
 from netsim.allocators._streams import streams_of
 from netsim.allocators._transmission import NO_BS, Transmission
 from netsim.network._air import Outcome, Truth

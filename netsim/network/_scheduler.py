@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from netsim._model import Outline
+from netsim._read_only import read_only
 from netsim.allocators import Allocation, Allocator, Feedback, Problem
-from netsim.allocators._arrays import read_only
 from netsim.allocators._decision import InvalidDecision, vet
 from netsim.allocators._series import Series
 from netsim.allocators._transmission import Transmission

@@ -52,7 +52,10 @@ class Panel:
         return (rows[..., None] * columns[..., None, :]).reshape(*turn_deg.shape, -1)
 
     def field(self, rays: Directions, tilt_deg: float) -> np.ndarray:
-        """A port's real amplitude towards each ray, seen from the middle of its sub-array."""
+        """A port's real amplitude towards each ray, seen from the middle of its sub-array.
+
+        It is the root of `port_gain` with its sign, and in the rays' own precision.
+        """
         if rays.omnidirectional:
             return np.ones_like(rays.down)
         field = np.exp(element_gain_db(rays.turn_deg, rays.below_deg) * (math.log(10) / 20))

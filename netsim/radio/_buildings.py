@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netsim.radio._gain import OUTDOOR_HEIGHT_M
+from netsim.radio._path_loss import OUTDOOR_HEIGHT_M
+
+FLOOR_M = 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +37,7 @@ def draw_buildings(
     wall_db = np.where(high_loss, high_db + 6.5 * spread, low_db + 4.4 * spread)
     return Buildings(
         indoor=indoor,
-        height_m=OUTDOOR_HEIGHT_M + 3 * floors_below * indoor,
+        height_m=OUTDOOR_HEIGHT_M + FLOOR_M * floors_below * indoor,
         depth_m=depth_m * indoor,
         penetration_db=(wall_db + 0.5 * depth_m) * indoor,
     )

@@ -1,4 +1,4 @@
-"""The true channel of each slot, and the pieces from which the fading models and a replayed file build it."""
+"""The true channel of each slot: its protocol, that of the fading models, and what they share with a replayed file."""
 
 from collections.abc import Callable
 from typing import ClassVar, Protocol
@@ -7,10 +7,9 @@ import numpy as np
 
 from netsim._model import Model, Outline
 from netsim._random import RandomStreams
-from netsim.radio._antenna import Panel
+from netsim._read_only import read_only
 from netsim.radio._deployment import Deployment
 from netsim.radio._gain import Propagation
-from netsim.radio._rayleigh import UnitFading
 
 _MAPPED_BYTES = 2**25
 
@@ -38,11 +37,6 @@ class Fading(Model, Protocol):
     def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel: ...
 
 
-def _read_only(channels: np.ndarray) -> np.ndarray:
-    channels.flags.writeable = False
-    return channels
-
-
 class Replayed:
     """Channels given as [slot, band, bs, user, rx, antenna]. A single slot stands for all.
 
@@ -59,7 +53,7 @@ class Replayed:
         channels = np.array(self._slots[slot if len(self._slots) > 1 else 0], np.complex128, order="C")
         if self._amplitude != 1:
             channels *= self._amplitude
-        return _read_only(channels)
+        return read_only(channels)
 
 
 class FlatBands:
@@ -69,7 +63,7 @@ class FlatBands:
         self._channel, self._subbands = channel, subbands
 
     def at(self, slot: int) -> np.ndarray:
-        return _read_only(self._channel.at(slot).repeat(self._subbands, axis=0))
+        return read_only(self._channel.at(slot).repeat(self._subbands, axis=0))
 
 
 class Omitting:
@@ -79,59 +73,10 @@ class Omitting:
         self._channel, self._faded = channel, faded[..., None, None]
 
     def at(self, slot: int) -> np.ndarray:
-        return _read_only(np.where(self._faded, self._channel.at(slot), 0))
+        return read_only(np.where(self._faded, self._channel.at(slot), 0))
 
 
 def completed(channel: Channel, subbands: int, faded: np.ndarray | None) -> Channel:
     """From a channel of all links that is flat over so many subbands."""
     channel = channel if faded is None else Omitting(channel, faded)
     return FlatBands(channel, subbands) if subbands > 1 else channel
-
-
-class Scattered:
-    def __init__(self, fading: UnitFading, amplitude: np.ndarray) -> None:
-        self._fading, self._shape = fading, amplitude.shape
-        self._amplitude = np.repeat(amplitude, 2).astype(np.float32)  # for each real and each imaginary part
-
-    def at(self, slot: int) -> np.ndarray:
-        parts = self._fading.at(slot).view(np.float32)
-        parts *= self._amplitude
-        return _read_only(parts.view(np.complex64).reshape(self._shape).astype(np.complex128))
-
-
-class Correlated:
-    """The exponential model, turned towards the user: E[h_m h_n*] = gain × ρ^d a_m a_n*.
-
-    d counts the rows and the columns between two ports. Polarisations are uncorrelated.
-    """
-
-    def __init__(self, channel: Channel, correlation: float, panel: Panel, steering: np.ndarray) -> None:
-        self._channel, self._steering = channel, steering
-        self._mixing: np.ndarray = np.eye(panel.polarizations, dtype=np.complex128)
-        for port in (np.arange(panel.port_rows), np.arange(panel.port_columns)):
-            # The Cholesky factor of ρ^|m - n|, in closed form so that it exists however near ρ is to 1.
-            line = np.triu(correlation ** abs(port - port[:, None]))
-            line[1:] *= np.sqrt(1 - correlation**2)
-            self._mixing = np.kron(self._mixing, line)
-
-    def at(self, slot: int) -> np.ndarray:
-        independent = self._channel.at(slot)
-        channels = (independent.reshape(-1, len(self._mixing)) @ self._mixing).reshape(independent.shape)
-        channels *= self._steering[:, :, None]
-        return _read_only(channels)
-
-
-class WithDirectPath:
-    """Rician fading. The direct path turns at the Doppler shift of the user's motion along it."""
-
-    def __init__(
-        self, channel: Channel, direct: np.ndarray, *, start_cycles: np.ndarray, cycles_per_slot: np.ndarray
-    ) -> None:
-        self._channel, self._direct = channel, direct
-        self._start_cycles, self._cycles_per_slot = start_cycles, cycles_per_slot
-
-    def at(self, slot: int) -> np.ndarray:
-        turn = np.exp(2j * np.pi * (self._start_cycles + slot * self._cycles_per_slot))  # [band, bs, user]
-        channels = turn[..., None, None] * self._direct
-        channels += self._channel.at(slot)
-        return _read_only(channels)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim._read_only import read_only
 from netsim.radio._deployment import strongest
 
 
@@ -78,9 +79,7 @@ class CsiEstimator:
         if self._omitted is not None:
             channels = channels if self._is_exact else np.where(self._omitted[..., None, None], 0, channels)
             variance = np.where(self._omitted, self._gain, variance)
-        channels.setflags(write=False)
-        variance.setflags(write=False)
-        return channels, variance
+        return read_only(channels), read_only(variance)
 
 
 def _omitted_links(gain: np.ndarray, clusters: np.ndarray, reported: int) -> np.ndarray:

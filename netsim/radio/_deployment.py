@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from netsim._read_only import read_only
 from netsim.radio._gain import Propagation
 from netsim.radio._layout import Geometry, Layout
 
@@ -31,7 +32,7 @@ class Deployment:
     def __post_init__(self) -> None:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                read_only(value)
 
     @property
     def propagation(self) -> Propagation:

@@ -9,12 +9,13 @@ import numpy as np
 from netsim._model import Outline, Size
 from netsim._random import RandomStreams
 from netsim.radio._antenna import steering_vectors
-from netsim.radio._channel import Channel, Correlated, Fading, Replayed, Scattered, WithDirectPath, completed
+from netsim.radio._channel import Channel, Fading, Replayed, completed
 from netsim.radio._clustered._model import Clustered
 from netsim.radio._deployment import Deployment
 from netsim.radio._gain import Propagation
 from netsim.radio._motion import Moving
 from netsim.radio._rayleigh import JAKES_BYTES_PER_LINK, IidFading, JakesFading, MixedFading, UnitFading
+from netsim.radio._scattering import Correlated, Scattered, WithDirectPath
 
 
 def _whole_bands(outline: Outline) -> Size:

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim._plug_in import PlugIn, numbers, require
 from netsim._random import RandomStreams
-from netsim.radio._gain import OUTDOOR_HEIGHT_M, Links, Loss, PathLoss
+from netsim.radio._path_loss import OUTDOOR_HEIGHT_M, Links, Loss, PathLoss
 
 
 @dataclass(frozen=True, kw_only=True)

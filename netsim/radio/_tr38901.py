@@ -11,7 +11,7 @@ from netsim._model import Outline
 from netsim._random import RandomStreams
 from netsim.radio._buildings import Buildings, draw_buildings, with_cars, with_legacy_walls
 from netsim.radio._clustered._tables import RuralMacro, UrbanMacro, UrbanMicro
-from netsim.radio._gain import OUTDOOR_HEIGHT_M, Links, Loss, PathLoss
+from netsim.radio._path_loss import OUTDOOR_HEIGHT_M, Links, Loss, PathLoss
 
 _LIGHT_M_PER_S = 3e8  # as the report rounds it
 _RURAL_BUILDINGS_M, _RURAL_STREETS_M = 5.0, 20.0  # the mean height and width that the report takes by default

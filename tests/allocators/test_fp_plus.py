@@ -66,7 +66,7 @@ def test_the_error_of_an_idle_bs_scares_nobody_off():
 def test_the_rank_one_updates_track_the_mmse_receivers_of_the_virtual_uplink():
     problem = network(0, (8,) * 10, nearest_m=200)
     cells = arrange(problem)
-    search = UserSearch(cells)
+    search = UserSearch(problem, cells)
     uplink = search._uplink
     for _ in range(3):
         price = uplink.power_price.ravel().copy()

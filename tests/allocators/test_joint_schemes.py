@@ -11,7 +11,8 @@ from scipy.optimize import minimize
 from netsim import Problem, Streams, get_allocator
 from netsim.allocators._check import check_allocator
 from netsim.allocators._decision import vet
-from netsim.allocators._schemes._joint_beams import objective, update_beams
+from netsim.allocators._problem import weighted_rate
+from netsim.allocators._schemes._joint_beams import update_beams
 from netsim.allocators._streams import streams_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -20,7 +21,7 @@ sum_capacity = runpy.run_path(str(Path(__file__).parents[2] / "scenarios/dirty_p
 
 def value(problem, name="fp-joint", planned_for=None):
     """The weighted sum rate of what would be sent."""
-    return objective(problem, vet(problem, get_allocator(name).allocate(planned_for or problem), False))
+    return weighted_rate(problem, vet(problem, get_allocator(name).allocate(planned_for or problem), False))
 
 
 def random_network(seed):
@@ -65,8 +66,8 @@ def test_a_beam_step_never_loses_and_keeps_to_the_power():
         problem = replace(random_network(seed), sharing_mbps=None)
         sent = vet(problem, get_allocator("joint-rzf").allocate(problem), False)
         for _ in range(3):
-            before, sent = objective(problem, sent), update_beams(problem, sent)
-            assert objective(problem, sent) >= before * (1 - 1e-7)
+            before, sent = weighted_rate(problem, sent), update_beams(problem, sent)
+            assert weighted_rate(problem, sent) >= before * (1 - 1e-7)
         power_w, _ = loads(problem, streams_of(sent, problem.clusters))
         assert ((power_w.mean(axis=0) if problem.joint_power else power_w) <= problem.power_w * (1 + 1e-9)).all()
 

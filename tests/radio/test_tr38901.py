@@ -10,7 +10,7 @@ from radio_cases import channels, decibels, deployed, users_at
 from netsim import NetsimWarning
 from netsim._random import random_stream
 from netsim.radio._buildings import draw_buildings, wall_losses_db
-from netsim.radio._gain import Links
+from netsim.radio._path_loss import Links
 from netsim.radio._tr38901 import Rma, Uma, Umi
 
 MODELS = {"uma": Uma(5.0, 0, 0), "umi": Umi(5.0, 0, 0)}

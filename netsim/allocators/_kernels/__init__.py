@@ -1,1 +1,1 @@
-"""The steps that the schemes call, and the SINR. This is the only code that imports numba."""
+"""The compiled steps of the schemes and of the SINR, and what drives them. This is the only code that imports numba."""

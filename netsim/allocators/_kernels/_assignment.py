@@ -89,13 +89,10 @@ def _assign(cells: Cells, streams: CellStreams, market: _Market, greedy: bool) -
                 for stream in range(rows):
                     seat = market.seat_of[chosen[stream]]
                     if seat != streams.seats[band, bs, stream]:
-                        heard, lane = market.heard[stream, seat // LANES], seat % LANES
-                        unwanted = (
-                            market.inside[stream, seat // LANES, lane] + streams.outside[band, cells.users[bs, seat]]
-                        )
-                        serve(
-                            cells, streams, band, bs, stream, seat, complex(heard[lane], heard[lane + LANES]), unwanted
-                        )
+                        block, lane, heard = seat // LANES, seat % LANES, market.heard[stream]
+                        amplitude = complex(heard[block, lane], heard[block, lane + LANES])
+                        unwanted = market.inside[stream, block, lane] + streams.outside[band, cells.users[bs, seat]]
+                        serve(cells, streams, band, bs, stream, seat, amplitude, unwanted)
                     if price[stream] < market.bar[stream]:
                         market.bar[stream], price_fell = max(price[stream], 0.0), True
 

@@ -132,7 +132,10 @@ def _choose(work: _Work, weights: np.ndarray, order: np.ndarray, size: int, best
 
 @subroutine
 def _combined(factors: np.ndarray, rows: np.ndarray, first: int, last: int) -> Any:
-    """Σ factors[i] · rows[i] over a range, as complex lanes."""
+    """Σ factors[i] · rows[i] over a range, as complex lanes.
+
+    `_panels.combine` conjugates the factors and keeps two sums. It rounds differently, which would change results.
+    """
     total = as_complex(0.0)
     for i in range(first, last):
         total = add_inner(total, factors[np.uint64(i)].conjugate(), complexes(rows, (i,)))

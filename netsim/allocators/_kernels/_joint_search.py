@@ -1,7 +1,5 @@
 """fp-joint's search: sweeps in the virtual uplink, while the prices of power and of sharing find their levels."""
 
-import math
-
 import numpy as np
 
 from netsim.allocators._kernels._cells import NOBODY
@@ -9,11 +7,10 @@ from netsim.allocators._kernels._joint_screen import blank_screen
 from netsim.allocators._kernels._joint_sweep import Band, sweep
 from netsim.allocators._kernels._joint_uplink import silent_uplinks
 from netsim.allocators._kernels._joint_vectors import as_numbers
-from netsim.allocators._kernels._prices import SharingPrices, pooled, power_price_factor
+from netsim.allocators._kernels._prices import SharingPrices, first_markup, pooled, power_price_factor
 from netsim.allocators._problem import Problem
 from netsim.allocators._transmission import NO_BS, Transmission
 
-_MODERATE_SNR = 200.0  # above it power starts dearer, or the first few users would take every antenna
 _CHEAPEST = 1e-4  # of the highest first price: keeps A well conditioned
 _HIGHEST_SNR = 1e7  # likewise
 
@@ -78,8 +75,7 @@ class JointSearch:
         snr = self._strength * (weights > 0) / self._noise[:, None]
         total = snr.sum(axis=1, keepdims=True)
         worth = np.sort(weights * snr / (antennas + total))[..., -antennas:].sum(axis=2)
-        typical_snr = math.exp(np.log1p(total).sum() / max(np.count_nonzero(total), 1))
-        return pooled(self._problem, worth) * math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
+        return pooled(self._problem, worth) * first_markup(total)
 
     def _reprice_power(self, found: Transmission, uplink_power: np.ndarray) -> None:
         problem, shape, floor = self._problem, self._power_price.shape, self._cheapest

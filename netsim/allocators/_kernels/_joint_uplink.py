@@ -38,7 +38,7 @@ class Clusters(NamedTuple):
     vectors: np.ndarray  # [3, vector]: the h last aimed, its A⁻¹h, and a spare
 
 
-class Streams(NamedTuple):
+class UplinkStreams(NamedTuple):
     cluster: np.ndarray  # [stream], or NOBODY
     power: np.ndarray  # [stream], λ
     mse: np.ndarray  # [stream], 1 / (1 + SINR)
@@ -58,7 +58,7 @@ class Probes(NamedTuple):
 
 class JointUplink(NamedTuple):
     clusters: Clusters
-    streams: Streams
+    streams: UplinkStreams
     probes: Probes
 
 
@@ -77,7 +77,7 @@ def silent_uplinks(offers: Offers, channels: np.ndarray, noise: np.ndarray, pric
     uplinks = []
     for given in zip(channels.reshape(-1, users, cells * antennas), noise, price, strict=True):
         (power, mse), (aims, filters) = np.zeros((2, streams)), zeros(2, streams, blocks, 2)
-        silent = Streams(np.full(streams, NOBODY), power, mse, zeros(groups), aims, filters)
+        silent = UplinkStreams(np.full(streams, NOBODY), power, mse, zeros(groups), aims, filters)
         uplinks.append(JointUplink(Clusters(*layout, *given, *scratch), silent, probes))
     return uplinks
 
@@ -139,7 +139,7 @@ def probe(uplink: JointUplink, which: int, user: int, power: float) -> None:
 
 
 @subroutine
-def _overlap(streams: Streams, stream: int, leak: complex) -> float:
+def _overlap(streams: UplinkStreams, stream: int, leak: complex) -> float:
     return (leak.real**2 + leak.imag**2) * streams.power[stream] / streams.mse[stream]
 
 

@@ -80,11 +80,8 @@ def add_outer(matrix: np.ndarray, factor: float, vector: np.ndarray, blocks: int
 
 @subroutine
 def entry_of(matrix: np.ndarray, row: int, column: int) -> complex:
-    rows, at, lane = (
-        np.uint64(row // LANES),
-        np.uint64(column),
-        np.uint64(row % LANES),
-    )  # spares numba a test of each sign
+    """Unsigned indices spare numba a test of each sign."""
+    rows, at, lane = np.uint64(row // LANES), np.uint64(column), np.uint64(row % LANES)
     return complex(matrix[rows, at, 0, lane], matrix[rows, at, 1, lane])
 
 
@@ -111,7 +108,7 @@ def solve(matrix: np.ndarray, length: int, blocks: int, diagonal: np.ndarray) ->
     """Turn the rows r in the blocks under a square S, up to `blocks`, into r(S + D)⁻¹, by Cholesky's method.
 
     S is positive semidefinite, and given by its lower triangle. D is `diagonal`, and positive. Both are spent, and
-    need room for an even length.
+    need room for an even length. `_panels.factorise` says why it does not serve here.
     """
     diagonal[length] = 1.0
     for j in range(0, length, 2):

@@ -1,4 +1,4 @@
-"""The clusters on which fp-joint may serve each user."""
+"""The clusters on which a search may serve each user."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.allocators._coupling import coherence
 from netsim.allocators._problem import Problem
-from netsim.allocators._transmission import NO_BS
+from netsim.allocators._transmission import NO_BS, without_helpers
 
 
 class Offers(NamedTuple):
@@ -28,8 +28,7 @@ def offers_of(problem: Problem, *, jointly: bool) -> Offers:
     clusters = problem.clusters[users, :parts]
     sizes = [parts]
     if problem.sharing_mbps is not None:
-        barred = (problem.sharing_mbps[clusters] == 0) & (np.arange(parts) > 0)
-        clusters = np.take_along_axis(np.where(barred, NO_BS, clusters), barred.argsort(kind="stable"), axis=1)
+        clusters = without_helpers(clusters, problem.sharing_mbps[clusters] == 0)
         sizes += [2**power for power in range((parts - 1).bit_length())]
     nested = np.where(np.arange(parts) < np.array(sizes)[:, None], clusters[:, None], NO_BS).reshape(-1, parts)
     members, cluster = _distinct(-np.sort(-nested))

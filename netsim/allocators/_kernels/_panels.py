@@ -65,6 +65,9 @@ def factorise(matrix: np.ndarray, loading: float, upper: np.ndarray, factor: np.
     """Cholesky: UᴴU = matrix + loading · I, from the panel's upper triangle. The panel `upper` is scratch.
 
     `factor` is a plain matrix for `solve`: Uᵀ below the diagonal, conj(U) above it, and 1 / U on it.
+
+    Cholesky's method stands three times, since each keeps the layout of its callers' loops: here columns are in the
+    lanes, in `_joint_vectors.solve` rows are, and `_whitening.whiten` takes a plain matrix and inverts its factor.
     """
     size = len(factor)
     for row in range(size):

@@ -1,11 +1,14 @@
 """The prices by which a search in the virtual uplink steers each BS toward its limits of power and of sharing."""
 
+import math
+
 import numpy as np
 
 from netsim.allocators._kernels._offers import offers_of
 from netsim.allocators._problem import Problem
 from netsim.allocators._transmission import Transmission
 
+_MODERATE_SNR = 200.0
 _STEEPEST_CUT = 0.1  # a price keeps at least this share from one step to the next
 _DAMPING = 0.7  # since a stream's power also moves between its BSs as their prices change
 _FIRST_SHARING_PRICE = 0.2  # of the mean weight, for each factor of e over the limit
@@ -36,13 +39,24 @@ class SharingPrices:
         self.follow(alone._replace(bs=self._problem.clusters[alone.user]), _FIRST_LOAD)
 
 
+def first_markup(snr: np.ndarray) -> float:
+    """At high SNR power starts dearer, or the first few users would take every antenna for nulling each other."""
+    typical_snr = math.exp(np.log1p(snr).sum() / max(np.count_nonzero(snr), 1))
+    return math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
+
+
+def to_budget(level: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """The factor on μ that aims a BS at a power of 1. As in water-filling, it sends level / μ minus a constant."""
+    return np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT)
+
+
 def power_price_factor(problem: Problem, found: Transmission) -> np.ndarray:
-    """[band, bs]. As in water-filling, a stream's power is level / μ minus a constant. Aim each BS at a power of 1."""
+    """[band, bs]: `to_budget` for streams of several parts."""
     shape, sinr = problem.mimo_channels.shape[:2], np.maximum(found.expected_sinr, 1e-15)[:, None]
     power = found.power_w
     sent = pooled(problem, found.per_bs(power, *shape))
     level = pooled(problem, found.per_bs(power * (1 + 1 / sinr), *shape))
-    return np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT) ** _DAMPING
+    return to_budget(level, sent) ** _DAMPING
 
 
 def pooled(problem: Problem, values: np.ndarray) -> np.ndarray:

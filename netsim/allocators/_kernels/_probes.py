@@ -114,9 +114,8 @@ def leave_out(cells: Cells, uplink: Uplink, band: int, user: int, found: Probe, 
             found.reach[bs] += effective * (cross.real**2 + cross.imag**2)
             for block in range(blocks_of(len(channel)) + uplink.blocks[band, bs]):
                 at = (bs, block, 0)
-                store(
-                    found.heard, at, add_inner(complexes(found.heard, at), effective * cross, complexes(held.heard, at))
-                )
+                heard = add_inner(complexes(found.heard, at), effective * cross, complexes(held.heard, at))
+                store(found.heard, at, heard)
 
 
 @subroutine
@@ -188,10 +187,8 @@ def put_on(
         own = entry(found.heard[home], 0, antenna).conjugate() * mse
         set_entry(uplink.vectors[band, home], antenna, blocks_of(antennas) * LANES + stream, own)
     uplink.seats[here], uplink.power[here], uplink.mse[here] = seat, power, mse
-    uplink.weights[here], uplink.blocks[band, home] = (
-        cells.weights[home, seat],
-        max(uplink.blocks[band, home], stream // LANES + 1),
-    )
+    uplink.weights[here] = cells.weights[home, seat]
+    uplink.blocks[band, home] = max(uplink.blocks[band, home], stream // LANES + 1)
 
 
 @subroutine

@@ -124,12 +124,8 @@ def measure(cells: Cells, streams: CellStreams) -> None:
 @subroutine
 def _send(cells: Cells, streams: CellStreams, band: int, bs: int, first: int) -> None:
     """Add what the served users hear of a batch of beams: to `unwanted` for the BS's own, and else to `outside`."""
-    loud, faint, place, used = (
-        cells.served.loud,
-        cells.served.faint,
-        cells.served.place[band, bs],
-        streams.used[band, bs],
-    )
+    loud, faint = cells.served.loud, cells.served.faint
+    place, used = cells.served.place[band, bs], streams.used[band, bs]
     rows = min(used - first, _BATCH)
     rows_of(streams.beams[band, bs], first, rows, loud.vectors)
     hear(loud, band, bs, loud.vectors, rows, False)

@@ -8,16 +8,15 @@ from netsim.allocators._kernels._cells import NOBODY, Cells
 from netsim.allocators._kernels._compile import compiled_once
 from netsim.allocators._kernels._lanes import LANES
 from netsim.allocators._kernels._panels import blocks_of, column_power, entry, set_entry
+from netsim.allocators._kernels._prices import first_markup, pooled, to_budget
 from netsim.allocators._kernels._probes import empty_probe
 from netsim.allocators._kernels._streams import CellStreams, measure, silent_streams
 from netsim.allocators._kernels._sweep import sweep
 from netsim.allocators._kernels._uplink import Uplink, empty_survey, rebuild, silent_uplink
+from netsim.allocators._problem import Problem
 
-# Power starts dear, which admits the most valuable users first and ends in better optima. At high SNR it starts
-# dearer still, or the first few users would take every antenna for nulling each other.
+# Power starts dear, which admits the most valuable users first and ends in better optima.
 _FIRST_PRICE = 1.5  # times a rough estimate of the right price
-_MODERATE_SNR = 200.0
-_STEEPEST_CUT = 0.1  # a price keeps at least this share from one sweep to the next
 _CHEAPEST = 1e-6  # of the highest estimate: keeps A well conditioned
 _HIGHEST_SNR = 1e12  # likewise
 
@@ -25,20 +24,19 @@ _HIGHEST_SNR = 1e12  # likewise
 class UserSearch:
     """Each `step` gives a feasible downlink. It is usually better than the last, but need not be."""
 
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, problem: Problem, cells: Cells) -> None:
         antennas = cells.channels.shape[3]
-        self._cells = cells
+        self._problem, self._cells = problem, cells
         self._noise = self._noise_given(cells.strength.any(axis=2).astype(float))
 
         # The estimate is what more power would be worth to each BS's best users if they did not interfere.
         snr = cells.strength / self._noise
         worth = np.sort(cells.weights * snr / (antennas + snr), axis=2)
-        estimate = self._pooled(worth[:, :, -cells.room :].sum(axis=2))
-        typical_snr = math.exp(np.log1p(snr).sum() / max(np.count_nonzero(snr), 1))
-        price = estimate * _FIRST_PRICE * math.sqrt(max(typical_snr / _MODERATE_SNR, 1))
+        estimate = pooled(problem, worth[:, :, -cells.room :].sum(axis=2))
+        price = estimate * _FIRST_PRICE * first_markup(snr)
         self._cheapest = _CHEAPEST * estimate.max() or 1.0
         # A silent BS must not get so cheap that it comes back far above its budget: half its price with one user.
-        self._silent_price = self._pooled((cells.weights * snr / (1 + snr)).max(axis=2)) / 2
+        self._silent_price = pooled(problem, (cells.weights * snr / (1 + snr)).max(axis=2)) / 2
         self._uplink = silent_uplink(cells, np.maximum(price, self._cheapest))
         self._survey = empty_survey(cells)
         self._probes = tuple(empty_probe(self._uplink) for _ in range(3))
@@ -59,16 +57,15 @@ class UserSearch:
         return streams
 
     def _reprice(self, level: np.ndarray, sent: np.ndarray) -> None:
-        """As in water-filling, a stream's power is level / μ minus a constant. Aim each BS at its budget."""
         cells, uplink = self._cells, self._uplink
-        factor = np.maximum(level / (1 + np.maximum(level - sent, 0)), _STEEPEST_CUT)
         floor = np.maximum(self._silent_price * (sent == 0), self._cheapest)
         if cells.uncertain:  # even with power to spare, a BS pays for what channel error leaks: Σ λ · variance
             bands = len(sent)
             users = np.take_along_axis(cells.users[None], uplink.seats, axis=2).reshape(bands, -1)
             error = cells.error[np.arange(bands)[:, None], :, users]
-            floor = np.maximum(floor, self._pooled(np.einsum("fu,fub->fb", uplink.power.reshape(bands, -1), error)))
-        np.maximum(uplink.power_price * factor, floor, out=uplink.power_price)
+            leak = np.einsum("fu,fub->fb", uplink.power.reshape(bands, -1), error)
+            floor = np.maximum(floor, pooled(self._problem, leak))
+        np.maximum(uplink.power_price * to_budget(level, sent), floor, out=uplink.power_price)
 
     def _noise_given(self, sent: np.ndarray) -> np.ndarray:
         """[band, bs, seat]. Channel error counts as noise, at the BSs' powers `sent` [band, bs]."""
@@ -77,11 +74,6 @@ class UserSearch:
         if cells.uncertain:
             noise += np.einsum("fbu,fb->fu", cells.error, sent)[:, cells.users]
         return noise
-
-    def _pooled(self, values: np.ndarray) -> np.ndarray:
-        """[band, bs], averaged over bands that share a budget."""
-        pooled = self._cells.pooled_bands
-        return values if pooled == 1 else values.mean(axis=0, keepdims=True).repeat(pooled, axis=0)
 
 
 @compiled_once
@@ -92,7 +84,7 @@ def _to_downlink(cells: Cells, uplink: Uplink, streams: CellStreams, level: np.n
     [band, bs], averaged over bands that share a budget.
     """
     bands, count, room = streams.seats.shape
-    antennas, pooled, busiest = cells.channels.shape[3], cells.pooled_bands, 0.0
+    antennas, shared, busiest = cells.channels.shape[3], cells.pooled_bands, 0.0
     first = blocks_of(antennas) * LANES
     for band in range(bands):
         for bs in range(count):
@@ -100,10 +92,10 @@ def _to_downlink(cells: Cells, uplink: Uplink, streams: CellStreams, level: np.n
                 at = (band, bs, stream)
                 if uplink.seats[at] != NOBODY:
                     gain = uplink.weights[at] * uplink.power[at] / uplink.mse[at]
-                    power = gain * column_power(uplink.vectors[band, bs], first + stream) / pooled
+                    power = gain * column_power(uplink.vectors[band, bs], first + stream) / shared
                     if not power < math.inf:
                         return False
-                    for other in range(band - band % pooled, band - band % pooled + pooled):
+                    for other in range(band - band % shared, band - band % shared + shared):
                         level[other, bs] += power / max(1 - uplink.mse[at], 1e-15)
                         sent[other, bs] += power
                     busiest = max(busiest, sent[band, bs])

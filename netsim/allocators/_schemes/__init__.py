@@ -1,1 +1,1 @@
-"""The built-in allocators: one scheme a file, each reading like its algorithm box, and their base classes."""
+"""The built-in allocators: one scheme a file, each reading like its algorithm box, and what they share."""

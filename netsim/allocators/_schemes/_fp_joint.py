@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from netsim.allocators._decision import transmission
 from netsim.allocators._interface import Allocation
 from netsim.allocators._kernels._joint_search import JointSearch
-from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._problem import Problem, expecting, weighted_rate
 from netsim.allocators._schemes._fp_plus import FpPlus
 from netsim.allocators._schemes._iterative import Iterative
-from netsim.allocators._schemes._joint_beams import objective, update_beams, within_power
+from netsim.allocators._schemes._joint_beams import update_beams, within_power
 from netsim.allocators._schemes._water_filling import WaterFilling
 from netsim.allocators._sharing import throttled, within_sharing
 from netsim.allocators._streams import streams_of
@@ -29,10 +29,10 @@ class FpJoint(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         alone = expecting(problem, transmission(problem, self._alone.allocate(problem)))
-        best, history = alone, [objective(problem, alone)]
+        best, history = alone, [weighted_rate(problem, alone)]
         if _may_cooperate(problem) and self.iterations:
             best = _better(problem, alone, self._search(problem, alone, history))
-            history[-1] = objective(problem, best)
+            history[-1] = weighted_rate(problem, best)
         return Allocation(streams=streams_of(best, problem.clusters), objective_history=history)
 
     def _search(self, problem: Problem, alone: Transmission, history: list[float]) -> Transmission:
@@ -41,7 +41,7 @@ class FpJoint(Iterative):
         steps = (_swapping if one_antenna else _water_filling)(problem, alone)
         while not self.finished(history):
             best = _better(problem, best, _fitted(problem, next(steps)))
-            history.append(max(history[-1], objective(problem, best)))
+            history.append(max(history[-1], weighted_rate(problem, best)))
         if one_antenna:
             best = _better(problem, best, _fitted(problem, update_beams(problem, best)))  # Γ, Y and V
         return best
@@ -72,4 +72,4 @@ def _fitted(problem: Problem, sent: Transmission) -> Transmission:
 
 
 def _better(problem: Problem, one: Transmission, other: Transmission) -> Transmission:
-    return other if objective(problem, other) > objective(problem, one) else one
+    return other if weighted_rate(problem, other) > weighted_rate(problem, one) else one

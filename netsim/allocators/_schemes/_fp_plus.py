@@ -10,9 +10,8 @@ from netsim.allocators._kernels._scratch import scratch_of
 from netsim.allocators._kernels._streams import objective, user_beams
 from netsim.allocators._kernels._user_search import UserSearch
 from netsim.allocators._modes import Modes
-from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._problem import Problem, expecting, weighted_rate
 from netsim.allocators._schemes._iterative import Iterative
-from netsim.allocators._schemes._joint_beams import objective as value
 from netsim.allocators._schemes._water_filling import WaterFilling
 from netsim.allocators._streams import streams_of
 from netsim.allocators._transmission import Transmission
@@ -37,7 +36,7 @@ class FpPlus(Iterative):
 
     def _search(self, problem: Problem) -> Allocation:
         cells = arrange(problem, with_error=True)
-        best, search = best_subset(cells), UserSearch(cells)
+        best, search = best_subset(cells), UserSearch(problem, cells)
         history, scratch = [objective(cells, best)], scratch_of(self)
         while not self.finished(history):
             found = search.step()
@@ -51,10 +50,10 @@ class FpPlus(Iterative):
         modes = Modes(problem, jointly=False)
         beams = FpPlus(iterations=min(self.iterations, _FIRST_ITERATIONS))._search(modes.posed).beams
         best = expecting(problem, modes.as_layers(Transmission.of_beams(beams, modes.posed.serving)))
-        history = [value(problem, best)]
+        history = [weighted_rate(problem, best)]
         if best.user.size:
             search = WaterFilling(problem, best, jointly=False)
             while not self.finished(history):
-                best = max(best, search.step(), key=partial(value, problem))
-                history.append(value(problem, best))
+                best = max(best, search.step(), key=partial(weighted_rate, problem))
+                history.append(weighted_rate(problem, best))
         return Allocation(streams=streams_of(best, problem.clusters), objective_history=history)

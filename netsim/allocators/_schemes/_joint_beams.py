@@ -8,16 +8,12 @@ import numpy as np
 
 from netsim.allocators._coupling import Coupling
 from netsim.allocators._kernels._prices import pooled
-from netsim.allocators._problem import Problem, expecting
+from netsim.allocators._problem import Problem, expecting, weighted_rate
 from netsim.allocators._transmission import NO_BS, Transmission
 
 _ANCHOR = 1e-12  # of the leakage matrix's trace: a pull toward the old beams, since it may be singular
 _STEPS, _NEWTON_STEPS = 4, 40
 _WORTH_ANOTHER = 2e-3  # of the objective: a step that promised less is the last
-
-
-def objective(problem: Problem, sent: Transmission) -> float:
-    return float(problem.weights[sent.user] @ np.log1p(sent.expected_sinr) / np.log(2))
 
 
 def within_power(problem: Problem, sent: Transmission) -> Transmission:
@@ -31,7 +27,7 @@ def within_power(problem: Problem, sent: Transmission) -> Transmission:
     most, best = share.max(initial=1e-200), sent._replace(expected_sinr=np.zeros(sent.user.size))
     for least in sorted({0, min(most, 1), most}):
         scaled = expecting(problem, sent._replace(beams=sent.beams / np.sqrt(np.maximum(share, least))[..., None]))
-        if not objective(problem, scaled) >= objective(problem, best):
+        if not weighted_rate(problem, scaled) >= weighted_rate(problem, best):
             break
         best = scaled
     return best
@@ -72,10 +68,8 @@ def _best_parts(problem: Problem, leakage: np.ndarray, slope: np.ndarray, old: n
     values[values == 0] = 1  # a BS that reaches nobody
     target = slope @ vectors + values[:, :, None] * (old @ vectors)
     energy = np.einsum("fbsm,fbsm->fbm", target, target.conj()).real
-    axes, budget_w = (
-        ((0, 2), len(old) * problem.power_w[:, None]) if problem.joint_power else (2, problem.power_w[:, None])
-    )
-    budget_w = np.maximum(budget_w, 1e-100)
+    axes, bands = ((0, 2), len(old)) if problem.joint_power else (2, 1)  # that share a budget
+    budget_w = np.maximum(bands * problem.power_w[:, None], 1e-100)
     price = np.maximum((np.sqrt(energy / budget_w) - values).max(axis=axes, keepdims=True), 0)
     for _ in range(_NEWTON_STEPS):  # on 1 / √power, which is concave and nearly straight in μ
         parts_w = energy / (values + price) ** 2
@@ -83,7 +77,6 @@ def _best_parts(problem: Problem, leakage: np.ndarray, slope: np.ndarray, old: n
         excess = np.sqrt(np.maximum(power_w / budget_w, 1))
         if excess.max() < 1 + 1e-7:
             break
-        price = price + (excess - 1) * power_w / np.maximum(
-            (parts_w / (values + price)).sum(axis=axes, keepdims=True), 1e-300
-        )
+        fall = np.maximum((parts_w / (values + price)).sum(axis=axes, keepdims=True), 1e-300)
+        price = price + (excess - 1) * power_w / fall
     return (target * ((problem.power_w[:, None] > 0) / (excess * (values + price)))[:, :, None]) @ vectors.conj().mT

@@ -9,8 +9,7 @@ import numpy as np
 
 from netsim.allocators._interface import Allocation
 from netsim.allocators._modes import Modes, senders
-from netsim.allocators._problem import Problem, expecting
-from netsim.allocators._schemes._joint_beams import objective
+from netsim.allocators._problem import Problem, expecting, weighted_rate
 from netsim.allocators._streams import streams_of
 from netsim.allocators._transmission import NO_BS, Transmission
 
@@ -32,9 +31,8 @@ class JointRzf:
             counts = np.unique(np.ceil(np.linspace(0, order.size, _TRIALS + 1)[1:]).astype(int))
             trials = (_zero_forcing(posed, band, channels, member, np.sort(order[:count])) for count in counts)
             trials = (expecting(problem, modes.as_layers(trial)) for trial in trials)
-            bands.append(max(trials, key=partial(objective, problem)))
-        sent = Transmission(*map(np.concatenate, zip(*bands, strict=True)))
-        return Allocation(streams=streams_of(sent, problem.clusters))
+            bands.append(max(trials, key=partial(weighted_rate, problem)))
+        return Allocation(streams=streams_of(Transmission.chained(bands), problem.clusters))
 
 
 def _over_unwanted(problem: Problem, band: int) -> tuple[np.ndarray, np.ndarray]:
@@ -56,9 +54,8 @@ def _greedy_order(channels: np.ndarray, member: np.ndarray, weights: np.ndarray)
         user = (weights * np.log1p(snr)).argmax()
         if not snr[user] > 0:
             break
-        factor[step] = (stacked @ stacked[user].conj() - factor[:step, user].conj() @ factor[:step]) / np.sqrt(
-            1 + snr[user]
-        )
+        overlap = stacked @ stacked[user].conj() - factor[:step, user].conj() @ factor[:step]
+        factor[step] = overlap / np.sqrt(1 + snr[user])
         snr = np.maximum(snr - abs(factor[step]) ** 2, 0)
         snr[user] = 0
         order.append(user)
@@ -74,14 +71,11 @@ def _zero_forcing(
     sends = member[stream[:, None], bs] & (bs != NO_BS)
     # Streams with the same BSs, such as a user's layers, share a matrix.
     sample, kind = np.unique(((bs[:, None] == bs).all(axis=2) * stream).max(axis=1, initial=0), return_inverse=True)
-    heard = (
-        channels[user[:, None], bs[sample, None]]
-        * (sends[sample, None] & (member[sample] @ member.T)[..., None])[..., None]
-    )
+    avoided = sends[sample, None] & (member[sample] @ member.T)[..., None]  # [kind, listener, part]
+    heard = channels[user[:, None], bs[sample, None]] * avoided[..., None]
     heard = heard.reshape(sample.size, user.size, bs.shape[1] * antennas)  # [kind, listener, part and antenna]
-    loading = max(
-        user.size / max(member.any(axis=0).sum(), 1), 1e-12 * abs(heard).max(initial=0) ** 2
-    )  # 1 / a stream's power
+    streams_per_bs = user.size / max(member.any(axis=0).sum(), 1)  # 1 / a stream's power
+    loading = max(streams_per_bs, 1e-12 * abs(heard).max(initial=0) ** 2)
     matrices = heard.mT @ heard.conj() + loading * np.eye(heard.shape[2])
     beams = np.linalg.solve(matrices[kind], heard[kind, stream, :, None])
     beams = (beams / np.linalg.norm(beams, axis=1, keepdims=True)).reshape(*bs.shape, antennas)

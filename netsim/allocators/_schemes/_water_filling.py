@@ -61,7 +61,7 @@ class WaterFilling:
                 self._fill(*self._last)
                 self._overshoot(before)
             downlinks, reach = zip(*map(self._receive, range(len(self._layers))), strict=True)
-            found = Transmission(*map(np.concatenate, zip(*downlinks, strict=True)))
+            found = Transmission.chained(downlinks)
             self._sharing.follow(found)
             self._last = self._in_watts(found), np.array(reach)
             self._price = np.maximum(self._price * power_price_factor(self._problem, found), self._cheapest)

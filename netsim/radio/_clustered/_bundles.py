@@ -7,11 +7,11 @@ import numpy as np
 
 from netsim._random import RandomStreams
 from netsim.radio._antenna import phasor
+from netsim.radio._buildings import FLOOR_M
 from netsim.radio._clustered._large_scale import large_scale, random_fields
 from netsim.radio._clustered._rays import Angles, Rays, draw_rays
-from netsim.radio._gain import OUTDOOR_HEIGHT_M, Propagation
-
-_FLOOR_M = 3.0
+from netsim.radio._gain import Propagation
+from netsim.radio._path_loss import OUTDOOR_HEIGHT_M
 
 
 class Bundle(NamedTuple):
@@ -28,7 +28,7 @@ def draw_bundles(propagation: Propagation, carrier_ghz: float, stream: RandomStr
     assert propagation.environment, "assembly refuses a path loss that has none"
     layout, loss, environment = propagation.layout, propagation.loss, propagation.environment(carrier_ghz)
     below_horizon_deg = propagation.below_horizon_deg
-    floor = np.rint((loss.user_height_m - OUTDOOR_HEIGHT_M) / _FLOOR_M)
+    floor = np.rint((loss.user_height_m - OUTDOOR_HEIGHT_M) / FLOOR_M)
     for site, mast_m in sorted(set(zip(layout.site_of_bs.tolist(), layout.height_m.tolist(), strict=True))):
         bss = np.flatnonzero((layout.site_of_bs == site) & (layout.height_m == mast_m))
         rng, bs, outdoor = stream(f"clusters of site {site}"), bss[0], ~loss.indoor

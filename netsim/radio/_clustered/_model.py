@@ -34,10 +34,8 @@ class Clustered(Moving, Fading):
         for bss, users, path_gain, rays in draw_bundles(propagation, self.carrier_ghz, stream):
             power = (abs(polarized(rays, panel.polarizations, propagation.user_antennas)[:, :, 0]) ** 2).mean(axis=1)
             for bs in bss:
-                field = panel.field(
-                    Directions(rays.angles.aod, rays.angles.zod, layout.azimuth_deg[bs]), layout.tilt_deg[bs]
-                )
-                gain[bs, users] = path_gain * (power * field**2).sum(axis=(1, 2))
+                seen = Directions(rays.angles.aod, rays.angles.zod, layout.azimuth_deg[bs])
+                gain[bs, users] = path_gain * (power * panel.field(seen, layout.tilt_deg[bs]) ** 2).sum(axis=(1, 2))
         return gain
 
     def start(self, outline: Outline, deployment: Deployment, stream: RandomStreams) -> Channel:

@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from netsim._read_only import read_only
 from netsim.radio._clustered._sampling import Sampling
 from netsim.radio._clustered._summing import Batch
 
@@ -87,8 +88,7 @@ class SummedRays:
         channels = self._blank()
         for speed in self._speeds:
             speed.write(slot, channels.reshape(math.prod(self._shape[:3]), -1).view(float))
-        channels.flags.writeable = False
-        return channels
+        return read_only(channels)
 
     def _blank(self) -> np.ndarray:
         """Fresh memory costs as much as filling it, so a slot takes over that of one of which no view is left."""
