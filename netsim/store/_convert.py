@@ -4,14 +4,12 @@ The marker is replaced first, and vouches for the other files both as they were 
 whole at every instant, and its files alone show what is left to do.
 """
 
-import json
 import os
 import shutil
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,12 +17,12 @@ import pyarrow.parquet as pq
 from netsim._errors import InputError, NetsimError
 from netsim.store._conform import Types, conform, sources, unknown_columns
 from netsim.store._faults import damaged, sync_file, sync_names, writing
-from netsim.store._layout import MARKER, RECORD_KEY, DropId
+from netsim.store._layout import MARKER, DropId
 from netsim.store._manifest import MANIFEST
+from netsim.store._parquet import parquet_reader, rewrite
 from netsim.store._record import Measure, is_as_written, measure, read_record
 from netsim.store._schemas import COLUMNS
-from netsim.store._seal import BLANK, seal
-from netsim.store._writer import parquet_writer
+from netsim.store._seal import blank_record, seal
 
 
 def outdated_tables(folder: Path, drop: DropId, tables: list[str], keys: Types) -> list[str]:
@@ -51,12 +49,14 @@ def convert(folder: Path, drop: DropId, tables: list[str], keys: Types, check_he
     token, others = uuid.uuid4().hex[:8], [table for table in tables if table != MARKER]
     temporary = {table: drop.temporary(folder, table, token) for table in (MARKER, *others)}
 
-    def rewrite(table: str, metadata: dict[bytes, str]) -> tuple[Measure, Measure]:
+    def update(table: str, metadata: dict[bytes, str]) -> tuple[Measure, Measure]:
         with open(drop.file(folder, table), "rb") as old, open(temporary[table], "w+b") as new:
             if not is_as_written(old, folder, drop, table):
                 raise damaged(drop.file(folder, table))
             try:
-                _copy(old, new, keys, COLUMNS[table], metadata)
+                parquet, schema = parquet_reader(old), pa.schema(keys | COLUMNS[table])
+                names = sources(parquet.schema_arrow.names, keys, schema.names)
+                rewrite(parquet, new, schema, lambda rows: conform(rows, names, schema), metadata)
             except (KeyError, ValueError) as error:
                 raise NetsimError(
                     f"{old.name} does not fit the folder's {MANIFEST} ({error}); restore that from a copy, or run into"
@@ -68,9 +68,8 @@ def convert(folder: Path, drop: DropId, tables: list[str], keys: Types, check_he
         if (record := read_record(folder, drop)) is None:
             raise damaged(drop.file(folder, MARKER))
         for table in others:
-            record.setdefault("replaced", {})[table], record["files"][table] = rewrite(table, {})
-        del record["seal"]  # it has to come last
-        rewrite(MARKER, {RECORD_KEY: json.dumps(record | {"seal": BLANK})})
+            record.setdefault("replaced", {})[table], record["files"][table] = update(table, {})
+        update(MARKER, blank_record(record))
         seal(temporary[MARKER])
         # The code that made this drop may be gone, so not even a power cut may damage it.
         for table, path in temporary.items():
@@ -81,15 +80,3 @@ def convert(folder: Path, drop: DropId, tables: list[str], keys: Types, check_he
             check_held()
             os.replace(path, drop.file(folder, table))
             sync_names(path.parent)
-
-
-def _copy(old: BinaryIO, new: BinaryIO, keys: Types, columns: Types, metadata: dict[bytes, str]) -> None:
-    """One row group at a time, which is no more than the drop's writer held."""
-    schema = pa.schema(keys | columns)
-    parquet = pq.ParquetFile(old, page_checksum_verification=True, pre_buffer=False)
-    names = sources(parquet.schema_arrow.names, keys, schema.names)
-    with parquet_writer(new, schema) as writer:
-        for group in range(parquet.num_row_groups):
-            writer.write_table(conform(parquet.read_row_group(group, use_threads=False), names, schema))
-        if metadata:
-            writer.add_key_value_metadata(metadata)

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from netsim._errors import InputError, NetsimWarning, hint
 from netsim.store._conform import conform, key_types, renamings, sources, swept_entries
 from netsim.store._faults import damaged
 from netsim.store._layout import MARKER, DropId, drops_in
 from netsim.store._manifest import read_manifest
+from netsim.store._parquet import parquet_reader
 from netsim.store._record import is_as_written, read_record
 from netsim.store._schemas import ARRAYS, COLUMNS
 
@@ -130,7 +130,7 @@ class Folder:
     def _read_file(self, drop: DropId, table: str, schema: pa.Schema) -> Iterator[pa.Table]:
         """Pages have checksums; the footer has none, so it is checked for sense."""
         with open(drop.file(self.path, table), "rb") as file:
-            parquet = pq.ParquetFile(file, page_checksum_verification=True, pre_buffer=False)
+            parquet = parquet_reader(file)
             names = sources(parquet.schema_arrow.names, self._keys, schema.names)
             if None in names.values() and not is_as_written(file, self.path, drop, table):
                 if read_record(self.path, drop) is None:

@@ -1,10 +1,20 @@
 """A checksum of a file inside that same file. It is taken with zeros where the checksum then goes."""
 
+import json
 import zlib
 from pathlib import Path
+from typing import Any
+
+from netsim.store._layout import RECORD_KEY
 
 BLANK = "00000000"
 _BEFORE = b'"seal": "'
+
+
+def blank_record(record: dict[str, Any]) -> dict[bytes, str]:
+    """A marker's metadata, with a blank seal as its last entry."""
+    unsealed = {name: value for name, value in record.items() if name != "seal"}
+    return {RECORD_KEY: json.dumps(unsealed | {"seal": BLANK})}
 
 
 def seal(path: Path) -> None:

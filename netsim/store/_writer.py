@@ -1,21 +1,19 @@
 """Stream one drop's records to temporary Parquet files, in bounded memory."""
 
 import io
-import json
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, Self
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from netsim.store._faults import writing
-from netsim.store._layout import MARKER, RECORD_KEY, DropId
+from netsim.store._layout import MARKER, DropId
+from netsim.store._parquet import constant, parquet_writer
 from netsim.store._rows import Key, Rows
-from netsim.store._seal import BLANK, seal
+from netsim.store._seal import blank_record, seal
 
 # A row group ends at whichever comes first. Its records are all that is held in memory.
 GROUP_ROWS = 65_536
@@ -48,8 +46,7 @@ class DropWriter:
     def finish(self, record: Mapping[str, Any]) -> None:
         """Close every file. The marker keeps `record`, with the size and checksum of the others."""
         others = {table: file.close(self._rows[table]) for table, file in self._files.items() if table != MARKER}
-        text = json.dumps({**record, "files": others, "seal": BLANK})
-        self._files[MARKER].close(self._rows[MARKER], {RECORD_KEY: text})
+        self._files[MARKER].close(self._rows[MARKER], blank_record({**record, "files": others}))
         with writing(self._files[MARKER].path.parent):
             seal(self._files[MARKER].path)
         self._finished = True
@@ -112,23 +109,3 @@ class _TableFile:
                 self._writer.close()
         with suppress(OSError):
             self.path.unlink()
-
-
-def constant(key: Key, count: int) -> pa.Array:
-    if key.type == pa.string() and key.value is not None:  # as a dictionary, the text is not copied for each row
-        return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), pa.array([key.value], key.type), safe=False)
-    return pa.repeat(pa.scalar(key.value, key.type), count)
-
-
-def parquet_writer(sink: _Sink | BinaryIO, schema: pa.Schema) -> pq.ParquetWriter:
-    text = [field.name for field in schema if field.type == pa.string() or pa.types.is_dictionary(field.type)]
-    return pq.ParquetWriter(
-        sink,
-        schema,
-        compression="snappy",
-        use_dictionary=text,  # for numbers, hashing costs more than all the rest
-        write_statistics=False,
-        write_page_checksum=True,
-        write_batch_size=8192,
-        store_schema=False,  # or text written from a dictionary would be read as a category
-    )
