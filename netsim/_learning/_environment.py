@@ -11,7 +11,7 @@ from netsim._errors import InputError, NetsimError, NetsimWarning, hint
 from netsim._learning._actions import Beams, Weights, check_kind, checked_action
 from netsim._learning._observations import FEATURES
 from netsim.allocators import Problem
-from netsim.campaign._simulate import MAX_DROP, Setup, check_one_drop
+from netsim.campaign._one_drop import MAX_DROP, Setup, check_one_drop
 from netsim.campaign._simulation import Episode
 from netsim.campaign._study import MAX_DROPS, make_allocator
 from netsim.scenario._settings import Scenario, ScenarioLike, as_scenario

@@ -12,7 +12,8 @@ from netsim.campaign._study import Study
 from netsim.scenario._explain import show
 from netsim.scenario._model_choice import split
 from netsim.scenario._settings import Scenario
-from netsim.scenario._sweep import canonical, fits, option_of, point_at
+from netsim.scenario._sweep import canonical, option_of, point_at
+from netsim.scenario._swept_columns import fits
 from netsim.scenario._toml import FILE_KEYS
 from netsim.store._layout import DropId
 from netsim.store._manifest import Manifest

@@ -13,7 +13,8 @@ from netsim.campaign._changes import changed_code, changed_settings
 from netsim.campaign._entries import allocator_entry, base_settings, scenario_entry, settings_of
 from netsim.campaign._identity._fingerprint import versions
 from netsim.campaign._study import Study
-from netsim.scenario._sweep import canonical, cells
+from netsim.scenario._sweep import canonical
+from netsim.scenario._swept_columns import cells
 from netsim.scenario._toml import FILE_KEYS
 from netsim.store._conform import columns_entry, swept_entries, unknown_columns
 from netsim.store._layout import DropId

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from netsim._errors import InputError, NetsimError
 from netsim.allocators import Allocation, Feedback, Problem
 from netsim.assembly._build_drop import Drop
-from netsim.campaign._simulate import Setup, Tables, check_one_drop
+from netsim.campaign._one_drop import Setup, Tables, check_one_drop
 from netsim.campaign._study import make_allocator
 from netsim.campaign._threads import one_thread
 from netsim.campaign._warm_up import warm_up

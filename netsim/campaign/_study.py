@@ -17,7 +17,8 @@ from netsim.campaign._identity._fingerprint import Code, Simulator, code_of, mod
 from netsim.campaign._identity._models import ModelCode, models_of
 from netsim.scenario._allocator_spec import OPTION, AllocatorSpec
 from netsim.scenario._settings import Scenario
-from netsim.scenario._sweep import Point, canonical, column_kind, expand
+from netsim.scenario._sweep import Point, canonical, expand
+from netsim.scenario._swept_columns import column_kind
 from netsim.store._conform import swept_entries
 
 MAX_DROPS = 1_000_000
@@ -49,18 +50,9 @@ class Study:
 
 def prepare(scenario: Scenario) -> Study:
     points = expand(scenario)
-    total = len(points) * len(scenario.allocators) * scenario.drops
-    if total > MAX_DROPS:
-        raise InputError(
-            f"the study has {total:,} drops ({len(points):,} sweep points × {len(scenario.allocators)} allocators ×"
-            f" drops = {scenario.drops:,}); the limit for one run is {MAX_DROPS:,}"
-        )
-    for spec in scenario.allocators:
-        if any("\ud800" <= character <= "\udfff" for character in spec.label):
-            raise InputError(f"the label {spec.label!a} is not valid Unicode text")
-        ALLOCATOR.resolve(spec.source)
+    _check_whole(scenario, points)
     inputs: list[Inputs] = []
-    alike: dict[tuple[str, ...], dict[str, None]] = {}
+    warned: list[tuple[str, Inputs]] = []
     modules: dict[str, str] = {}
     inner: dict[str, dict[str, str]] = {spec.label: {} for spec in scenario.allocators}  # the code of what each wraps
     uses: dict[tuple[str, Any], Uses] = {}  # of each case tried
@@ -81,18 +73,11 @@ def prepare(scenario: Scenario) -> Study:
                         inner[spec.label] |= code_of(other.source)["modules"]
                 check_fallback(point.scenario, inputs[-1].size)
                 uses[case] = uses_of(point.scenario, allocators)
-            for text in advice(point.scenario, inputs[-1], uses[case]):
-                files = [table.path for table in inputs[-1].lists]
-                kind = re.sub(r"\d[\d.]*", "", text), *(file for file in files if file in text)
-                alike.setdefault(kind, {})[text] = None
+            warned += [(text, inputs[-1]) for text in advice(point.scenario, inputs[-1], uses[case])]
         except InputError as error:
             if not point.values:
                 raise
             raise InputError(f"at the sweep point {point}: {error}") from None
-    swept: dict[str, dict[str, str]] = {}
-    for key in scenario.sweep:  # one by one, so that an earlier key has the first choice of a name
-        column_type = column_kind(key, points)
-        swept = swept_entries({"swept": swept | {key: {"column": key.replace(".", "_"), "type": column_type}}})
     code = {spec.label: code_of(spec.source) for spec in scenario.allocators}
     for label, wrapped in inner.items():
         code[label]["modules"] |= wrapped
@@ -102,12 +87,42 @@ def prepare(scenario: Scenario) -> Study:
     simulator, models = simulator_code(), models_of(point.scenario for point in points)
     for part in (simulator, *code.values(), *fallbacks.values(), *filter(None, models.values())):
         modules |= part["modules"]
-    # Warnings that differ only in their numbers are given once, for the last point that has them.
-    once = [
+    swept = _swept_columns(scenario, points)
+    return Study(scenario, points, inputs, swept, code, fallbacks, models, simulator, modules, _once_each(warned))
+
+
+def _check_whole(scenario: Scenario, points: list[Point]) -> None:
+    """What is the same at every point."""
+    total = len(points) * len(scenario.allocators) * scenario.drops
+    if total > MAX_DROPS:
+        raise InputError(
+            f"the study has {total:,} drops ({len(points):,} sweep points × {len(scenario.allocators)} allocators ×"
+            f" drops = {scenario.drops:,}); the limit for one run is {MAX_DROPS:,}"
+        )
+    for spec in scenario.allocators:
+        if any("\ud800" <= character <= "\udfff" for character in spec.label):
+            raise InputError(f"the label {spec.label!a} is not valid Unicode text")
+        ALLOCATOR.resolve(spec.source)
+
+
+def _swept_columns(scenario: Scenario, points: list[Point]) -> dict[str, dict[str, str]]:
+    swept: dict[str, dict[str, str]] = {}
+    for key in scenario.sweep:  # one by one, so that an earlier key has the first choice of a name
+        column_type = column_kind(key, points)
+        swept = swept_entries({"swept": swept | {key: {"column": key.replace(".", "_"), "type": column_type}}})
+    return swept
+
+
+def _once_each(warned: list[tuple[str, Inputs]]) -> list[str]:
+    """Warnings that differ only in their numbers are given once, for the last point that has them."""
+    alike: dict[tuple[str, ...], dict[str, None]] = {}
+    for text, inputs in warned:
+        kind = re.sub(r"\d[\d.]*", "", text), *(table.path for table in inputs.lists if table.path in text)
+        alike.setdefault(kind, {})[text] = None
+    return [
         f"{last.removesuffix('.')}. Other sweep points are alike." if others else last
         for *others, last in alike.values()
     ]
-    return Study(scenario, points, inputs, swept, code, fallbacks, models, simulator, modules, once)
 
 
 def make_allocator(spec: AllocatorSpec) -> Allocator:

@@ -93,7 +93,7 @@ def test_a_busy_cloud_misses_ttis_in_proportion_to_its_workers():
 def test_an_allocator_that_overruns_its_compute_time_misses_the_slot(monkeypatch):
     seconds = iter(np.cumsum([[0, 0.0015 if call % 2 else 0.0004] for call in range(30)]).tolist())
     monkeypatch.setattr("netsim.network._scheduler.perf_counter", lambda: next(seconds))
-    monkeypatch.setattr("netsim.campaign._simulate.warm_up", lambda *_: None)
+    monkeypatch.setattr("netsim.campaign._one_drop.warm_up", lambda *_: None)
     results = drop({"cloud.compute_ms": 1, "cloud.measure_compute": True, "backhaul.fallback": "silent"})
     assert results.bs_slots.query("bs == 0").source.tolist() == ["idle", "cloud"] * 12
     decisions = results.messages.query("kind == 'decision' and bs == 0").sort_values("slot")

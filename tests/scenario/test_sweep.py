@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from netsim import InputError, Scenario
-from netsim.scenario._sweep import Point, cells, column_kind, expand
+from netsim.scenario._sweep import Point, expand
+from netsim.scenario._swept_columns import cells, column_kind
 
 
 def test_every_combination_is_a_point_with_the_last_key_fastest():
