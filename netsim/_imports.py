@@ -3,7 +3,7 @@
 import os
 import sys
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
 from threading import get_ident
@@ -60,10 +60,16 @@ def watch_imports() -> None:
     """Note the files of the modules that are loaded, and from now on that of each module as it is imported."""
     if _WITNESS not in sys.meta_path:
         sys.meta_path.insert(0, _WITNESS)
-    for name, module in list(sys.modules.items()):
-        spec = vars(module).get("__spec__") if type(module) is ModuleType else None  # a lazy module stays unloaded
-        if isinstance(spec, ModuleSpec) and not _is_standard(name):
+    for name, _, spec in loaded_modules():
+        if not _is_standard(name):
             sighting_of(spec)
+
+
+def loaded_modules() -> Iterator[tuple[str, ModuleType, ModuleSpec]]:
+    """Those that have a spec. A lazy module is left out, and so stays unloaded."""
+    for name, module in sys.modules.copy().items():
+        if type(module) is ModuleType and isinstance(spec := vars(module).get("__spec__"), ModuleSpec):
+            yield name, module, spec
 
 
 def _is_standard(name: str) -> bool:

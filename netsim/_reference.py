@@ -13,6 +13,7 @@ from typing import Any
 
 from netsim._errors import InputError, hint
 from netsim._imported_names import imported_names
+from netsim._imports import loaded_modules
 
 _added: list[Path] = []  # to the import path
 
@@ -90,13 +91,11 @@ def as_source(source: Any, folder: str | None = None) -> Any:
 
 def modules_from(folder: Path) -> dict[str, ModuleType]:
     """The loaded modules that were found by looking in that folder."""
-    found = {}
-    for name, module in sys.modules.copy().items():
-        spec = vars(module).get("__spec__") if type(module) is ModuleType else None  # a lazy module stays unloaded
-        origin = str(getattr(spec, "origin", ""))
-        if origin.startswith(str(folder)) and Path(origin) == _file_of(name, folder):
-            found[name] = module
-    return found
+    return {
+        name: module
+        for name, module, spec in loaded_modules()
+        if (origin := str(spec.origin)).startswith(str(folder)) and Path(origin) == _file_of(name, folder)
+    }
 
 
 def _file_of(module: str, folder: Path) -> Path | None:

@@ -12,6 +12,7 @@ from netsim.campaign._budget import budget
 from netsim.campaign._cluster import connect
 from netsim.campaign._plan import make_plan
 from netsim.campaign._progress import Progress
+from netsim.campaign._resources import nearest_existing
 from netsim.campaign._resume import announce, take_stock, work_left
 from netsim.campaign._run import check_arguments, folder_of
 from netsim.campaign._study import Study, prepare
@@ -36,7 +37,7 @@ def dry_run(
         plan, work, finished = stock.plan, stock.work, sum(map(stock.plan.has, stock.whole))
     with nullcontext() if scheduler is None or only else connect(scheduler) as client:
         needs = budget(plan, work, folder, jobs, client)
-    place = next(place for place in (folder, *folder.parents) if place.exists())
+    place = nearest_existing(folder)
     if not (place.is_dir() and os.access(place, os.W_OK | os.X_OK)):
         raise InputError(f"cannot use {folder} as the result folder: {place} is not a folder that can be written to")
     for advice in study.advice:

@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from typing import get_args
 
 import psutil
 
@@ -9,6 +10,7 @@ from netsim._errors import InputError
 from netsim.assembly._footprint import amount
 from netsim.assembly._refusals import SIZE_KEYS
 from netsim.campaign._cgroups import cgroup_limit_bytes
+from netsim.scenario._sections import OptionalTable
 
 
 def jobs_that_fit(wanted: int, explicit: bool, drop_bytes: float) -> int:
@@ -30,18 +32,18 @@ def memory_limit() -> tuple[float, str]:
     return (job, "this job or container") if job < machine else (machine, "this machine")
 
 
+def nearest_existing(folder: Path) -> Path:
+    return next(place for place in (folder, *folder.parents) if place.exists())
+
+
 def check_disk(folder: Path, needed: dict[str, float], drops: int) -> None:
     try:
-        free = shutil.disk_usage(next(place for place in (folder, *folder.parents) if place.exists())).free
+        free = shutil.disk_usage(nearest_existing(folder)).free
     except OSError as error:
         raise InputError(f"cannot use {folder} as the result folder: {error.strerror}") from None
     if (total := sum(needed.values())) > free:
         largest = max(needed, key=needed.__getitem__)
-        optional = (
-            ""
-            if largest in ("users", "base_stations", "slots", "files", "clusters")
-            else ", or take it out of log.tables"
-        )
+        optional = ", or take it out of log.tables" * (largest in get_args(OptionalTable))
         raise InputError(
             f"{drops:,} drops need about {amount(total)} of disk, but {amount(free)} is free at {folder}. The"
             f" table {largest} takes {amount(needed[largest])}: lower drops, slots, network.users_per_cell or the"

@@ -14,17 +14,14 @@ from netsim.scenario._files._array_checks import check_fits, choose
 from netsim.scenario._files._file_cache import version
 from netsim.scenario._files._matlab._process import load_mat
 from netsim.scenario._files._matlab._value import Loaded
+from netsim.scenario._files._source import Source, reading
 
 _MAX_HEADER_BYTES = 2**14  # NumPy has a lower limit, but applies it only once it has read the header
 
 
 def _file_format(path: str) -> str:
     """Which of npy, npz, v7 and v7.3 it is, by its first bytes."""
-    try:
-        with open(path, "rb") as file:
-            start = file.read(128)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    start = Source(path).start()
     if start.startswith(b"\x93NUMPY"):
         return "npy"
     if start.startswith(b"PK"):
@@ -45,12 +42,8 @@ def open_array(path: str, variable: str | None) -> Loaded:
     kind = _file_format(path)
     if kind == "npy" and variable is not None:
         raise InputError(f"channel.file_variable = {variable!r}, but {path} holds one array with no name; remove it")
-    try:
+    with reading(path):
         return _map_npy(path) if kind == "npy" else _load(path, kind, variable, version(path))
-    except InputError:
-        raise
-    except Exception as error:  # each reader has its own errors for a damaged file
-        raise InputError(f"{path} is damaged or cut short, and cannot be read: {error}") from None
 
 
 def _map_npy(path: str) -> Loaded:

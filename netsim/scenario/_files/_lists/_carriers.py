@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, product
 
@@ -77,21 +78,25 @@ def one_carrier(rows: Rows) -> Rows:
 
 def one_operator(rows: Rows) -> str:
     """How to keep one operator's rows, if there are several."""
-    for at in set(_varied(rows, "operator")) - set(rows.where.places.values()):
-        value = Counter(filter(None, rows.texts[at])).most_common(1)[0][0]
-        line = rows.header.request.where_line({str(rows.header.reference(at)): str(value)})
-        return f"The operators in column {rows.header.headings[at]!r} all count as one network; to keep one, {line}"
+    for heading, line in _ways_to_keep_one(rows, "operator"):
+        return f"The operators in column {heading!r} all count as one network; to keep one, {line}"
     return ""
 
 
 def warn_of_status(rows: Rows) -> None:
-    for at in sorted(set(_varied(rows, "status")) - set(rows.where.places.values())):
-        value = Counter(filter(None, rows.texts[at])).most_common(1)[0][0]
-        line = rows.header.request.where_line({str(rows.header.reference(at)): str(value)})
+    for heading, line in _ways_to_keep_one(rows, "status"):
         rows.warn(
-            f"{rows.header.path}: column {rows.header.headings[at]!r} has several values, and all its rows transmit."
+            f"{rows.header.path}: column {heading!r} has several values, and all its rows transmit."
             f" To keep those of one value, {line}"
         )
+
+
+def _ways_to_keep_one(rows: Rows, kind: str) -> Iterator[tuple[str, str]]:
+    """For each such column that varies and is not filtered: its heading, and the line that keeps its usual value."""
+    header = rows.header
+    for at in sorted(set(_varied(rows, kind)) - set(rows.where.places.values())):
+        value = Counter(filter(None, rows.texts[at])).most_common(1)[0][0]
+        yield header.headings[at], header.request.where_line({str(header.reference(at)): str(value)})
 
 
 def _varied(rows: Rows, kind: str) -> list[int]:
