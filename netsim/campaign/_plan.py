@@ -13,7 +13,7 @@ from netsim.campaign._changes import changed_code, changed_settings
 from netsim.campaign._entries import allocator_entry, base_settings, scenario_entry, settings_of
 from netsim.campaign._identity._fingerprint import versions
 from netsim.campaign._study import Study
-from netsim.scenario._sweep import canonical
+from netsim.scenario._sweep import FOLLOWING, canonical
 from netsim.scenario._swept_columns import cells
 from netsim.scenario._toml import FILE_KEYS
 from netsim.store._conform import columns_entry, swept_entries, unknown_columns
@@ -141,6 +141,10 @@ def _add_points(manifest: Manifest, study: Study, folder: Path, started: set[int
         else:  # a later release may write more tables for the same settings
             entries[number]["tables"] = list(dict.fromkeys([*entries[number]["tables"], *tables]))
     for key in columns:
+        if key in FOLLOWING:  # as given, since None may stand for another value at each point
+            sweeps = manifest["scenario"]["sweep"]
+            sweeps[key] = list(dict.fromkeys([*sweeps[key], *study.scenario.sweep[key]]))
+            continue
         given = [(entry["settings"] if key in entry["settings"] else entry["values"])[key] for entry in entries]
         known = {canonical(entry["values"][key]): value for entry, value in zip(entries, given, strict=True)}
         listed = {canonical(c): point.values[key] for c, point in zip(columns[key], study.points, strict=True)}

@@ -25,7 +25,8 @@ _NOT_SWEPT = {
     "allocator.label": "a label only names an allocator",
     "sweep": "it is the sweep itself",
 }
-_FOLLOWING = {key for key, field in fields(Scenario) if field.default_factory or key.startswith("panel.")}
+FOLLOWING = {key for key, field in fields(Scenario) if field.default_factory or key.startswith("panel.")}
+"""The keys whose default may follow other keys."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def open_to_sweep(settings: dict[str, Any], points: list[dict[str, Any]]) -> dic
     `points` has, for each sweep point, the dotted keys that differ from `settings`.
     """
     settings = copy.deepcopy(settings)
-    for key in _FOLLOWING.intersection(chain(*points)) - settings["sweep"].keys():
+    for key in FOLLOWING.intersection(chain(*points)) - settings["sweep"].keys():
         section, _, name = key.rpartition(".")
         if name in (table := settings.get(section, {}) if section else settings):  # an earlier release had fewer keys
             table[name] = None

@@ -43,6 +43,7 @@ def test_the_manifest_describes_all_that_was_ever_added(tmp_path):
         ("panel.columns", [1, 2], {"network.antennas": None}),
         ("panel.rows", [2, 3], {"network.antennas": None, "panel.columns": 1}),
         ("slots", [6, 9], {}),
+        ("warmup_slots", [None], {"sweep.slots": [6, 9]}),
         ("network.sectors", [1, 3], {}),
         ("network.users", [None, 3], {}),
         ("network.layout", ["hexagonal", "random"], {}),
