@@ -16,6 +16,7 @@ from netsim.analysis._plots import plot_cdf, plot_convergence, plot_sweep, plot_
 from netsim.analysis._results import Results
 from netsim.analysis._sections import Section
 from netsim.analysis._style import plain_log_ticks
+from netsim.analysis._timeline import plot_timeline, read_timeline
 
 MAX_ALLOCATORS, MAX_KEYS, MAX_FACETS, MAX_POINTS, MAX_MAPS = 12, 4, 9, 3, 6
 MAX_DROPS, MAX_ROWS = 100, 1_000_000
@@ -28,6 +29,8 @@ class Gallery:
     note: str
     panels: list[tuple[str, Axes]]
     """Each with its caption."""
+    is_wide: bool = False
+    """Whether each panel takes the page's width."""
 
 
 def galleries(results: Results, sections: list[Section], differences: pd.DataFrame | None) -> Iterator[Gallery]:
@@ -44,10 +47,11 @@ def galleries(results: Results, sections: list[Section], differences: pd.DataFra
         details = _Details(results, drops[drops["allocator"].isin(labels)], [points[at] for at in spread], keys)
         yield from details.distributions(section.bursty)
         yield from details.maps(section.bursty)
+        yield from details.timelines()
 
 
-def _new_axes() -> Axes:
-    return Figure(figsize=(4.8, 3.5), layout="constrained").add_subplot()
+def _new_axes(width: float = 4.8) -> Axes:
+    return Figure(figsize=(width, 3.5), layout="constrained").add_subplot()
 
 
 def _points_to_show(rows: pd.DataFrame) -> tuple[list[Point], Point]:
@@ -70,7 +74,8 @@ def _headline_metrics(rows: pd.DataFrame, section: Section) -> list[str]:
         metrics = ["outage_share", "served_geomean_rate_mbps", "mean_rate_mbps", "p10_rate_mbps"]
     else:
         metrics = ["utility", "p10_rate_mbps", "geomean_rate_mbps"]
-    return [*metrics, "sum_rate_mbps", *(["block_error_rate"] if "block_error_rate" in section.metrics else [])]
+    extras = ["busy_share"] * section.bursty + ["block_error_rate", "shared_mbps"]
+    return [*metrics, "sum_rate_mbps", *(name for name in extras if name in rows)]
 
 
 def _sweeps(
@@ -168,6 +173,22 @@ class _Details:
         where = f" at {self._name(point)}" if self.keys else ""
         caveat = " A user that was sent no file has rate 0." if bursty else ""
         yield Gallery("Map", f"Drop {drop}{where}.{caveat}", panels)
+
+    def timelines(self) -> Iterator[Gallery]:
+        """One allocator at the cloud is enough: they differ only in the size of their decisions."""
+        panels = []
+        for point in self.points if "messages" in self.results else []:
+            drops = select(self.drops, point).dropna(subset="fallback_share")  # which is null with no cloud
+            for label, drop in drops[["allocator", "drop"]].head(1).itertuples(index=False):
+                if timeline := read_timeline(self.results, label, drop, point):
+                    caption = "\n".join(filter(None, [self._name(point), f"{label}, drop {drop}"]))
+                    panels.append((caption, plot_timeline(timeline, _new_axes(14))))
+        note = (
+            "The first CSI after warm-up, and the first decisions that could use it. Each line is one BS's message, and"
+            " those with equal times coincide. Ticks beside a slot are its decisions' arrivals: one that comes after"
+            " the slot has begun is late, and never applied. Rate reports, which go up too, are not drawn."
+        )
+        yield Gallery("Messages", note, panels, is_wide=True)
 
     def _panels(
         self, table: str, columns: list[str] | None, plot: Callable[[pd.DataFrame, Axes], Axes]

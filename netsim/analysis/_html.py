@@ -12,7 +12,8 @@ import pandas as pd
 
 from netsim._registry import MODEL_KINDS
 from netsim.analysis._keys import grouped, key_text, scenario_fields, value_text
-from netsim.analysis._names import estimate_text, title_and_unit
+from netsim.analysis._names import estimate_text
+from netsim.analysis._sections import Section
 from netsim.analysis._statistics import INTERVAL
 from netsim.analysis._style import add_fonts
 from netsim.scenario._toml import by_key
@@ -30,12 +31,18 @@ def tag(name: str, text: object, kind: str = "") -> str:
     return f"<{name}{f' class={kind}' if kind else ''}>{escape(str(text))}</{name}>"
 
 
-def estimates_table(
-    rows: pd.DataFrame, keys: list[str], metrics: list[str], summary: pd.DataFrame, *, signed: bool = False
-) -> str:
+def section_block(section: Section, summary: pd.DataFrame, *, signed: bool = False) -> str:
+    """A titled table with its notes. It is as wide as its columns, so that narrow ones can stand side by side."""
+    table = _estimates_table(section, summary, signed) if section.metrics else ""
+    words = " ".join(filter(None, [section.meaning, *section.notes]))
+    return f"<div class=block>{tag('h3', section.title)}{table}{tag('p', words, 'note') if words else ''}</div>"
+
+
+def _estimates_table(section: Section, summary: pd.DataFrame, signed: bool) -> str:
     """Rows of the summary or, if `signed`, of paired differences: bold where the interval excludes zero."""
+    rows, keys, metrics = section.rows, section.keys, section.metrics
     heads = [tag("th", key_text(key, summary), "text").replace(".", ".<wbr>") for key in keys] + [tag("th", "drops")]
-    heads += [f"<th>{escape(title)}{tag('small', unit)}</th>" for title, unit in map(title_and_unit, metrics)]
+    heads += [f"<th>{escape(title)}{tag('small', unit)}</th>" for title, unit in map(section.heading, metrics)]
     shown = rows.head(MAX_ROWS).reset_index(drop=True)
     columns = [[tag("td", value_text(value), "text") for value in shown[key]] for key in keys]
     columns += [[tag("td", count) for count in shown["drops"]], *(_cells(shown, metric, signed) for metric in metrics)]
@@ -67,7 +74,7 @@ def _estimate(row: Mapping[Any, Any], metric: str, signed: bool) -> tuple[str, s
         interval = "" if math.isnan(low) else f"({low:#.4g}–{high:#.4g})"
         return "n/a" if math.isnan(mean) else f"{mean:#.4g}", interval, low > 1 or high < 1
     if metric + INTERVAL not in row:
-        return str(mean), "", False
+        return value_text(mean), "", False
     text, half = estimate_text(mean, row[metric + INTERVAL], signed=signed)
     return text, half and f"± {half}", signed and abs(mean) > row[metric + INTERVAL]
 
@@ -79,7 +86,7 @@ def figure(caption: str, ax: "Axes", description: str) -> str:
         legend.remove()
         handles, labels = ax.get_legend_handles_labels()
         labels = [_shortened(label, MAX_LEGEND_CHARACTERS) for label in labels]
-        columns = max(1, min(3, 68 // (max(map(len, labels)) + 9)))
+        columns = max(1, round(14.2 * canvas.get_figwidth()) // (max(map(len, labels)) + 9))
         style = {"fontsize": "small", "handlelength": 3.5, "columnspacing": 1.2, "frameon": False}
         add_fonts(canvas.legend(handles, labels, loc="outside lower center", ncols=columns, **style).get_texts())
         canvas.set_figheight(canvas.get_figheight() + 0.18 * math.ceil(len(labels) / columns))

@@ -25,10 +25,11 @@ def plot_map(
     rate_range_mbps: tuple[float, float] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The users of one drop, allocator and sweep point, coloured by rate, and the sites with their sectors.
+    """Draw the `users` of one drop, allocator and sweep point, coloured by rate, on axes in metres.
 
-    Users at rate 0 are crosses. With `clusters`, lines join users to the BSs that sent to them. That table and
-    `base_stations` may be whole. Give several maps one `rate_range_mbps` to compare their colours.
+    Users at rate 0 are crosses. `base_stations` adds the sites with their sectors, and `clusters` lines from users to
+    the BSs that sent to them; both tables may be whole. `rate_range_mbps` is the ends of the colour scale: give several
+    maps the same one to compare them. It draws on `ax`, or on a new figure, and returns the axes.
     """
     from matplotlib import colors
 

@@ -16,6 +16,11 @@ _TITLES = {
     "outage_share": "share in outage",
     "on_time_share": "share on time",
     "offered_mbps": "offered load",
+    "retransmission_share": "share of retransmissions",
+    "dropped_block_share": "share of blocks dropped",
+    "shared_mbps": "shared data per BS",
+    "sharing_limit_mbps": "limit",
+    "joint_stream_share": "share of joint streams",
     "late_ms": "greatest lateness",
     "infinite_drops": "infinite drops",
     "jain_index": "Jain's index",
@@ -45,7 +50,7 @@ def range_of(metric: str) -> tuple[float, float]:
     """The least and the most that a metric can be. A user's own is taken to be unbounded."""
     if metric.endswith("_share") or metric in ("jain_index", "block_error_rate"):
         return 0, 1
-    positive = ("rate_mbps", "throughput_mbps", "offered_mbps", "spectral_efficiency", "users", "files")
+    positive = ("rate_mbps", "throughput_mbps", "offered_mbps", "shared_mbps", "spectral_efficiency", "users", "files")
     is_positive = metric.endswith((*positive, "delay_ms", "age_ms", "time_ms", "late_ms"))
     return 0 if is_positive else -math.inf, math.inf
 

@@ -12,9 +12,10 @@ from netsim.analysis._own_metrics import METRIC_COLUMNS, with_own_metrics
 
 USER_COLUMNS = ["user", "mean_rate_mbps"]
 SLOT_COLUMNS = ["slot", "warmup", "allocator_time_ms", "csi_age_ms", "fallback_share", "blocks", "block_errors"]
+_HARQ_COLUMNS = ["retransmissions", "dropped_blocks"]
 READ_COLUMNS = {  # those beyond the lists above are optional
     "users": [*USER_COLUMNS, "full_buffer"],
-    "slots": [*SLOT_COLUMNS, "time_ms", "busy_share", "late_share", "late_ms"],
+    "slots": [*SLOT_COLUMNS, "time_ms", "busy_share", "late_share", "late_ms", *_HARQ_COLUMNS],
     "files": [*FILE_COLUMNS, "user", "size_bits", "spent_ms", "on_time"],
     "base_stations": ["bs", "bandwidth_mhz"],
     "allocator_metrics": METRIC_COLUMNS,
@@ -31,13 +32,19 @@ def per_drop(
     by: By = None,
     percentiles: Sequence[float] = (5, 10, 50),
 ) -> pd.DataFrame:
-    """One row for each sweep point, allocator and drop of `users`, with a column for each metric.
+    """A DataFrame with one row for each sweep point, allocator and drop of `users`, and a column for each metric.
 
-    `slots` adds the time per decision, the CSI age, the busy, late and fallback shares and, with OLLA, the block error
-    rate. `files` adds file throughput and delay, which then come first, and tells which users had data.
-    `base_stations` adds spectral efficiency. `allocator_metrics`, which needs `slots`, adds the mean of each as
-    `metrics[NAME]`. Warm-up is left out. `by` replaces the swept columns as the columns to group by. `percentiles`
-    (0 to 100) are those of the users' rates and of the files' throughputs.
+    `users` gives utility, rates in Mbit/s, fairness and outage. The other tables are optional, and warm-up is left out:
+
+    - `slots` adds the time per decision and the CSI age in ms, and the busy, late and fallback shares. With `"olla"` or
+      `"nr"` it adds the block error rate, and with `"nr"` the shares of retransmissions and of dropped blocks.
+    - `files` adds file throughput and delay, which then come first, and with `slots` the offered load. It also tells
+      which users had data.
+    - `base_stations` adds spectral efficiency, in bit/s/Hz.
+    - `allocator_metrics`, which needs `slots`, adds the mean of each as `metrics[NAME]`.
+
+    `by` replaces the swept columns as the columns to group by. `percentiles` (0 to 100) are those of the users' rates
+    and of the files' throughputs. A table that mixes sweep points or studies within a group raises `InputError`.
     """
     require(users, ["allocator", "drop", *USER_COLUMNS], "users")
     if not all(0 <= percentile <= 100 for percentile in percentiles):
@@ -136,6 +143,10 @@ def _slot_metrics(slots: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         metrics["late_ms"] = groups["_late_ms"].max()
     if slots["blocks"].notna().any():
         metrics = {"block_error_rate": groups["_block_errors"].sum() / groups["_blocks"].sum(), **metrics}
+    if set(_HARQ_COLUMNS) <= set(names) and slots["retransmissions"].notna().any():
+        new, again, dropped = (groups[f"_{name}"].sum(min_count=1) for name in ("blocks", *_HARQ_COLUMNS))
+        metrics["retransmission_share"] = again / (new + again)
+        metrics["dropped_block_share"] = dropped / new.replace(0, np.nan)
     return _beside_keys(metrics)
 
 

@@ -38,11 +38,14 @@ CDF_DECADES = 5
 
 
 def plot_cdf(table: pd.DataFrame, column: str = "mean_rate_mbps", *, by: By = None, ax: "Axes | None" = None) -> "Axes":
-    """The distribution of a column over all drops: by default, of the rates in a users table. Warm-up is left out.
+    """Draw the distribution of `column` over all drops: by default, of the rates in a users table.
 
-    Rates get a logarithmic axis. A curve starts at the share of zeros, which the legend gives too. Nulls count as
-    larger than any value, so their curve stops short of 1. The delay and throughput of a whole files table are the
-    Kaplan-Meier estimates that `per_drop` uses.
+    Warm-up is left out. Rates get a logarithmic axis. A curve starts at the share of zeros, which the legend gives too.
+    Nulls count as larger than any value, so their curve stops short of 1. The delay and throughput of a whole files
+    table are the Kaplan-Meier estimates that `per_drop` uses.
+
+    Each allocator gets a curve at each of up to six sweep points; `by` replaces the swept columns that tell those
+    apart. It draws on `ax`, or on a new figure, and returns the axes.
     """
     require(table, ["allocator", "drop", column])
     points = point_columns(table, by)
@@ -76,10 +79,10 @@ def plot_cdf(table: pd.DataFrame, column: str = "mean_rate_mbps", *, by: By = No
 def plot_sweep(
     table: pd.DataFrame, key: str, metric: str = "utility", *, by: By = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """A metric against a swept key, with 95% intervals.
+    """Draw `metric` against the swept `key`, such as `"backhaul.latency_ms"`, with 95% intervals.
 
     `table` is a users table, or comes from `per_drop`, `summarize` or `compare`. An infinite value is an arrow at the
-    edge of the axes.
+    edge of the axes. `by`, `ax` and the axes returned are as in `plot_cdf`.
     """
     (column,) = point_columns(table, key) or ["allocator"]
     others = [name for name in point_columns(table, by) if name not in (column, metric)]
@@ -116,11 +119,14 @@ def plot_sweep(
 def plot_convergence(
     convergence: pd.DataFrame, *, relative: bool = False, by: By = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The objective against the iteration: the mean over a drop's decisions, then over drops, with a 95% band.
+    """Draw the objective of a convergence table, in weighted bit/s/Hz, against the iteration.
+
+    It is the mean over a drop's decisions, then over drops, with a 95% band.
 
     A decision that stops early keeps its last value, and those that BSs make for one slot are added up. Objectives of
     different allocators compare only under equal weights, as with `cloud.objective = "sum-rate"`. Otherwise use
-    `relative`, which divides each decision's objective by its last.
+    `relative`, which divides each decision's objective by its last. `by`, `ax` and the axes returned are as in
+    `plot_cdf`.
     """
     require(convergence, ["allocator", "drop", "slot", "bs", "iteration", "objective"], "convergence")
     points = point_columns(convergence, by)
@@ -142,7 +148,10 @@ def plot_convergence(
 
 
 def plot_utility(slots: pd.DataFrame, *, by: By = None, ax: "Axes | None" = None) -> "Axes":
-    """The utility of the PF averages against time: the mean over drops, with a 95% band. Warm-up is shaded."""
+    """Draw a slots table's utility of the PF averages against time in ms: the mean over drops, with a 95% band.
+
+    Warm-up is shaded. `by`, `ax` and the axes returned are as in `plot_cdf`.
+    """
     require(slots, ["allocator", "drop", "time_ms", "pf_utility"], "slots")
     points = point_columns(slots, by)
     refuse_pooling(slots, [*points, "allocator", "drop"], ["time_ms"], "slots")

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from netsim.analysis import _html
 from netsim.analysis._html import tag
 from netsim.analysis._keys import distinct, varying
 from netsim.analysis._results import Results, load
-from netsim.analysis._sections import Section, own_sections, sections_of
+from netsim.analysis._sections import Section, headlines, page_sections
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -30,6 +31,10 @@ _PAGE = """<!DOCTYPE html>
 </body>
 </html>
 """
+_SERVED = (
+    "The ratio is over the users whom both served."
+    " An infinite drop has a utility of −∞, so the difference is infinite, or n/a if unsigned."
+)
 _FIGURE_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "netsim", "font.size": 9.5, "axes.edgecolor": "0.35"}
 _FIGURE_SETTINGS |= {"axes.spines.top": False, "axes.spines.right": False, "axes.formatter.useoffset": False}
 
@@ -41,7 +46,7 @@ def write_report(
 
     `out` is a folder, by default the result folder, which gets `report.html` and `summary.csv`; or it is
     `NAME.html`, which gets `NAME-summary.csv` beside it. Differences are taken against `baseline`: by default
-    `fp-hungarian`, or else the first allocator.
+    `fp-hungarian`, or else the first allocator. Files of those names are replaced. The page needs no other file.
     """
     results = results if isinstance(results, Results) else load(results)
     page_path = _page_path(results, out)
@@ -83,29 +88,23 @@ def _inert(cell: Any) -> Any:
 
 
 def _body(results: Results, summary: pd.DataFrame, baseline: str, name: str, csv_name: str) -> Iterator[str]:
-    sections, differences = sections_of(results, summary), results.compare(baseline)
+    sections, differences = page_sections(results, summary), results.compare(baseline)
     manifest = results._source.manifest
     swept = {key: [at[column] for at in distinct(summary, [column])] for key, column in results._source.swept.items()}
     yield f"<header>{tag('p', 'netsim report', 'kicker')}{tag('h1', name)}{tag('p', _outline(results, summary))}"
     links = ["summary", *(["differences"] if len(differences) else []), "figures", "scenario"]
     yield f"<nav>{''.join(f'<a href=#{link}>{link.capitalize()}</a>' for link in links)}</nav></header>"
     yield from (tag("p", notice, "notice") for notice in _notices(results, summary, swept))
+    yield from (tag("p", warning, "notice") for section in sections for warning in section.warnings)
     yield "<h2 id=summary>Summary</h2>"
-    for section in sections:
-        yield _html.estimates_table(section.rows, section.keys, section.metrics, summary)
-        notes = [] if section.bursty else ["Utility is the sum over a drop's users of ln(rate in Mbit/s)."]
-        yield tag("p", " ".join(notes + section.notes), "note")
-        yield from (tag("p", warning, "notice") for warning in section.warnings)
-    for section in own_sections(summary):
-        yield _html.estimates_table(section.rows, section.keys, section.metrics, summary)
-        yield from (tag("p", note, "note") for note in section.notes)
     method = "Each figure is taken per drop, after warm-up, then averaged; ± is its Student-t 95% interval."
     yield tag("p", f"{method} {csv_name} has every row and more metrics.", "note")
+    yield f"<div class=blocks>{''.join(_html.section_block(section, summary) for section in sections)}</div>"
     if len(differences):
         yield f"<h2 id=differences>Differences from {tag('span', baseline)}</h2>"
         yield from _differences(sections, summary, differences)
     yield "<h2 id=figures>Figures</h2>"
-    yield from _figures(results, sections, differences if len(differences) else None, summary["allocator"].nunique())
+    yield from _figures(results, summary, differences if len(differences) else None)
     yield "<h2 id=scenario>Scenario</h2>"
     yield _html.allocators_table(results.scenario["allocators"])
     yield _html.scenario_tables(results.scenario, swept)
@@ -145,39 +144,31 @@ def _notices(results: Results, summary: pd.DataFrame, swept: dict[str, list[Any]
 
 def _differences(sections: list[Section], summary: pd.DataFrame, differences: pd.DataFrame) -> Iterator[str]:
     note = "Each allocator minus the baseline, on the drops that both have. Bold: the interval excludes 0 (ratio: 1)."
+    yield tag("p", note, "note")
+    yield "<div class=blocks>"
     for section in sections:
         rows = differences.merge(section.rows[section.keys])
-        left_out = ("geomean_rate_mbps", "files", "offered_mbps", "fallback_share", "csi_age_ms")
-        metrics = [metric for metric in section.metrics if metric not in left_out]
-        if "served_geomean_rate_mbps" in metrics:
-            metrics[1:3] = ["served_geomean_ratio"]
-            metrics.insert(metrics.index("utility") + 1, "infinite_drops")
-            note += " The ratio is over the users whom both served."
-            note += " An infinite drop has a utility of −∞, so the difference is infinite, or n/a if unsigned."
-        elif not section.bursty:
-            metrics.insert(1, "geomean_ratio")
-        yield _html.estimates_table(rows, section.keys, metrics, summary, signed=True)
-    for section in own_sections(summary):
-        if shared := [metric for metric in section.metrics if differences[metric].notna().any()]:
-            yield _html.estimates_table(
-                differences.dropna(subset=shared, how="all"), section.keys, shared, summary, signed=True
-            )
-    yield tag("p", note, "note")
+        if metrics := [metric for metric in section.compared if rows[metric].notna().any() or metric == "utility"]:
+            meaning = _SERVED if "served_geomean_ratio" in section.compared else ""
+            compared = replace(section, rows=rows, metrics=metrics, meaning=meaning, notes=[])
+            yield _html.section_block(compared, summary, signed=True) if len(rows) else ""
+    yield "</div>"
 
 
-def _figures(results: Results, sections: list[Section], differences: pd.DataFrame | None, labels: int) -> list[str]:
+def _figures(results: Results, summary: pd.DataFrame, differences: pd.DataFrame | None) -> list[str]:
     from matplotlib import style
 
     from netsim.analysis._figures import MAX_ALLOCATORS, galleries
 
+    labels = summary["allocator"].nunique()
     parts = [tag("p", f"They show the first {MAX_ALLOCATORS} allocators.", "note")] * (labels > MAX_ALLOCATORS)
     with style.context(["default", _FIGURE_SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")  # the browser's job
         parts.append("<div class=galleries>")
-        for gallery in galleries(results, sections, differences):
+        for gallery in galleries(results, headlines(results, summary), differences):
             if gallery.panels:
                 panels = "\n".join(_html.figure(caption, ax, gallery.title) for caption, ax in gallery.panels)
                 heading = tag("h3", gallery.title) + tag("p", gallery.note, "note")
-                width = min(len(gallery.panels), 3)
-                parts.append(f"<section class=wide{width}>{heading}<div class=panels>{panels}</div></section>")
+                kind = "whole" if gallery.is_wide else f"wide{min(len(gallery.panels), 3)}"
+                parts.append(f"<section class={kind}>{heading}<div class=panels>{panels}</div></section>")
     return [*parts, "</div>"]

@@ -9,16 +9,13 @@ import pandas as pd
 
 from netsim._errors import InputError, hint
 from netsim.analysis import _statistics
+from netsim.analysis._batches import batches, measure
 from netsim.analysis._keys import in_order
 from netsim.analysis._memory import Memory
-from netsim.analysis._own_metrics import own_metrics
-from netsim.analysis._per_drop import READ_COLUMNS, has_full_buffer, per_drop
 from netsim.analysis._sample_batch import SampleBatch
 from netsim.analysis._samples import sample_batches
 from netsim.store._reader import Folder
 from netsim.store._schemas import ARRAYS, COLUMNS
-
-BATCH_ROWS = 1_000_000
 
 
 class _NotLoggedError(InputError, AttributeError):
@@ -39,10 +36,11 @@ class _BurstySummary(pd.DataFrame):
 
 
 class Results:
-    """The tables of a study, from `netsim.run`, `netsim.load` or `netsim.simulate`.
+    """The tables of a study, from `netsim.run`, `netsim.load` or `netsim.simulate`, which are the ways to get one.
 
     Each table is a DataFrame, as `results.users` or `results["users"]`, read whole on first use and then kept.
-    `table` reads a part of one.
+    `table` reads a part of one. `"streams" in results` tells whether a table was logged, and iterating gives the
+    tables' names. Only the drops that were finished when it was loaded are shown.
     """
 
     def __init__(self, folder: Folder | Memory) -> None:
@@ -53,12 +51,15 @@ class Results:
 
     @classmethod
     def in_memory(cls, tables: dict[str, pd.DataFrame], scenario: dict[str, Any]) -> Self:
-        """Results of tables that are in no folder."""
+        """Results of tables that are in no folder.
+
+        `tables` has a DataFrame for each table's name, `"users"` among them. `scenario` is as the property gives it.
+        """
         return cls(Memory(tables, scenario))
 
     @property
     def path(self) -> Path | None:
-        """The result folder, or None if there is none."""
+        """The result folder, or None for results in memory, such as those of `netsim.simulate`."""
         return self._source.path
 
     @property
@@ -85,10 +86,12 @@ class Results:
         drops: int | Iterable[int] | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
-        """Read some columns, allocators, drops or sweep points of a table, and nothing else.
+        """A DataFrame of some columns, allocators, drops or sweep points of the table `name`. Nothing else is read.
 
-        `where` gives one value for a swept key, such as `{"backhaul.latency_ms": 2}`. The columns `allocator`, `drop`
-        and those of the swept keys always come along. The arrays of `samples` come only if `columns` names them.
+        `columns`, `allocators` (labels) and `drops` (numbers) each take one or several; None means all. `where` gives
+        one value for a swept key, such as `{"backhaul.latency_ms": 2}`. The columns `allocator`, `drop` and those of
+        the swept keys always come along. The arrays of `samples` come only if `columns` names them. A table that was
+        not logged raises `InputError`, which says how to get it.
         """
         self._require(name)
         if columns is None and name in ARRAYS:
@@ -103,10 +106,10 @@ class Results:
         drops: int | Iterable[int] | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> Iterator[SampleBatch]:
-        """The table `samples` as NumPy arrays, `size` decisions at a time, all padded to the largest problem chosen.
+        """The table `samples` as `SampleBatch`es of `size` decisions, all padded to the largest problem chosen.
 
-        The other arguments are those of `table`, and `where` also takes `applied` and `warmup`. The columns that are no
-        arrays always come along.
+        The last batch may be shorter. The other arguments are those of `table`, and `where` also takes `applied` and
+        `warmup`. The columns that are no arrays always come along.
         """
         self._require("samples")
         if numbers := _listed(drops):
@@ -119,31 +122,32 @@ class Results:
         )
 
     def per_drop(self) -> pd.DataFrame:
-        """One row for each sweep point, allocator and drop, as `netsim.analysis.per_drop` gives it."""
+        """A DataFrame with one row for each sweep point, allocator and drop, and a column for each metric.
+
+        It is `netsim.analysis.per_drop` of the logged tables. With clusters it also has `shared_mbps` if `bs_slots` was
+        logged, and `joint_stream_share` if `streams` was.
+        """
         if self._drops is None:
             self._require("users")
-            parts, bursty = [], []
-            for tables in self._batches(READ_COLUMNS):
-                parts.append(per_drop(**tables, by=self._points))
-                is_full = has_full_buffer(tables["users"], default="files" not in tables)
-                bursty.append(tables["users"].loc[~is_full, [*self._points, "allocator"]].drop_duplicates())
-            drops = pd.concat(parts)
-            own = sorted(own_metrics(drops), key=lambda name: (name.startswith("fallback"), name))
-            drops = drops[[*drops.columns.drop(own), *own]]
-            self._drops = in_order(drops, self._points, self._source.labels)
-            self._bursty = pd.concat(bursty).drop_duplicates()
+            self._drops, self._bursty = measure(self._source)
         return self._drops.copy()
 
     def summary(self) -> pd.DataFrame:
-        """One row for each sweep point and allocator: each metric's mean over drops, and its 95% interval."""
+        """A DataFrame with one row for each sweep point and allocator: `netsim.analysis.summarize` of `per_drop()`.
+
+        It has each metric's mean over drops as `METRIC`, and the half-width of its 95% interval as `METRIC_ci95`.
+        """
         summary = _statistics.summarize(self.per_drop(), by=self._points)
         summary = in_order(summary, self._points, self._source.labels)
         return _BurstySummary(summary) if "offered_mbps" in summary else summary
 
     def compare(self, baseline: str) -> pd.DataFrame:
-        """Each other allocator minus `baseline` on the same drops, as `netsim.analysis.compare` gives it."""
-        drops, batches = self.per_drop(), self._batches(["users"])
-        served = pd.concat(_statistics.served_log_ratios(each["users"], baseline, self._points) for each in batches)
+        """A DataFrame of each other allocator minus the one labelled `baseline`, on the same drops.
+
+        It is `netsim.analysis.compare` for all the metrics of `per_drop()`, with `served_geomean_ratio` too.
+        """
+        drops, parts = self.per_drop(), batches(self._source, ["users"])
+        served = pd.concat(_statistics.served_log_ratios(each["users"], baseline, self._points) for each in parts)
         differences = _statistics.paired(drops, baseline, self._points, served)
         return in_order(differences, self._points, self._source.labels)
 
@@ -153,31 +157,6 @@ class Results:
     def _is_bursty(self, summary: pd.DataFrame) -> pd.Series:
         """For each row of `summary`, whether its traffic came in files."""
         return summary[self._bursty.columns].merge(self._bursty, how="left", indicator=True)["_merge"] == "both"
-
-    def _batches(self, names: Iterable[str]) -> Iterator[dict[str, pd.DataFrame]]:
-        """So that memory does not grow with the study. The first drop shows how many fit in a batch."""
-        numbers, size = sorted({done.drop for done in self._source.complete}), 1
-        while True:
-            batch, numbers = numbers[:size] or None, numbers[size:]
-            tables = {name: self.table(name, self._wanted(name), drops=batch) for name in names if name in self}
-            if "bandwidth_mhz" not in tables.get("base_stations", ()):
-                tables.pop("base_stations", None)
-            elif self.path:
-                tables["base_stations"] = self._with_bandwidth(tables["base_stations"])
-            yield tables
-            if not numbers:
-                return
-            size = max(1, BATCH_ROWS * size // (1 + sum(map(len, tables.values()))))
-
-    def _with_bandwidth(self, stations: pd.DataFrame) -> pd.DataFrame:
-        """Drops of release 1.0 lack the column, but their settings tell."""
-        radio = self._source.manifest["scenario"]["radio"]
-        bands, each_mhz = (stations.get(f"radio_{key}", radio[key]) for key in ("bands", "bandwidth_mhz"))
-        return stations.assign(bandwidth_mhz=stations["bandwidth_mhz"].fillna(bands * each_mhz))
-
-    def _wanted(self, name: str) -> list[str] | None:
-        """Tables in memory may be a user's own, without the optional columns."""
-        return READ_COLUMNS[name] if self.path else None
 
     @property
     def _points(self) -> list[str]:
@@ -226,7 +205,7 @@ class Results:
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Open a result folder. Only its finished drops are shown."""
+    """The `Results` in the folder `path`, of this release or an earlier one. Only its finished drops are shown."""
     return Results(Folder(path))
 
 

@@ -41,21 +41,23 @@ class SampleBatch:
         return f"<netsim.analysis.SampleBatch of {len(self):,} decisions: {', '.join(self)}>"
 
     def keys(self) -> KeysView[str]:
+        """The names of the columns."""
         return self._arrays.keys()
 
     def items(self) -> ItemsView[str, np.ndarray]:
+        """Each column's name with its array."""
         return self._arrays.items()
 
     def problem(self, row: int) -> Problem:
-        """What the allocator was given, without padding, and with `rng` as it stood then."""
+        """The `Problem` that the allocator was given for decision `row`, without padding, and with `rng` as it was."""
         return self._problem(row, "", self._cell(row, "phase_error_deg"))
 
     def true_problem(self, row: int) -> Problem:
-        """The same with the slot's true channel and noise, so that its `rates` are those that beams would get."""
+        """`problem(row)` with the slot's true channel and noise, so that its `rates` are those that beams would get."""
         return self._problem(row, "true_", 0.0)
 
     def streams(self, row: int, *, only_sent: bool = False) -> Streams:
-        """The decision, or those of its streams that went on the air."""
+        """Decision `row` as `Streams`, with beams in √W. With `only_sent`, just the streams that went on the air."""
         beams = self._cell(row, "beams")
         band, user, layer = np.nonzero(self._cell(row, "sent") if only_sent else beams.any(axis=(3, 4)))
         return Streams(band=band, user=user, beams=beams[band, user, layer])

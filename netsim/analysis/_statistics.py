@@ -13,7 +13,7 @@ INTERVAL = "_ci95"
 
 
 def summarize(table: pd.DataFrame, *, by: By = None) -> pd.DataFrame:
-    """One row for each sweep point and allocator: `drops`, then each metric's mean over drops and its interval.
+    """A DataFrame with a row for each sweep point and allocator: `drops`, then each metric's mean and interval.
 
     `table` is a users table, or has one row a drop, as from `per_drop`; then each numeric column is a metric.
     `METRIC_ci95` is the half-width of the Student-t 95% interval: null with one drop, or if the mean is infinite.
@@ -25,7 +25,9 @@ def summarize(table: pd.DataFrame, *, by: By = None) -> pd.DataFrame:
 
 
 def compare(table: pd.DataFrame, baseline: str, *, by: By = None) -> pd.DataFrame:
-    """Each other allocator minus `baseline`, drop by drop, in the layout of `summarize`, which takes the same tables.
+    """A DataFrame of each other allocator minus the one labelled `baseline`, drop by drop.
+
+    `table`, `by` and the layout are those of `summarize`.
 
     Only the drops that both have count, and `drops` says how many. `geomean_ratio` is the factor on the geometric-mean
     rate, with a 95% interval from `geomean_ratio_low` to `geomean_ratio_high`. `infinite_drops` counts the drops in

@@ -1,14 +1,16 @@
 """The table that ends a run."""
 
+import math
 import textwrap
 import unicodedata
 
 import pandas as pd
 
 from netsim.analysis._keys import key_text, value_text
-from netsim.analysis._names import estimate_text, title_and_unit
+from netsim.analysis._names import estimate_text
+from netsim.analysis._own_metrics import is_own_metric
 from netsim.analysis._results import Results
-from netsim.analysis._sections import Section, own_sections, sections_of
+from netsim.analysis._sections import Section, printed_sections
 from netsim.analysis._statistics import INTERVAL
 
 MAX_ROWS = 100
@@ -19,8 +21,9 @@ def format_summary(results: Results) -> str:
     if summary.empty:
         return "No drop has finished."
     lines = []
-    for section in [*sections_of(results, summary, brief=True), *own_sections(summary)]:
-        lines += [*_table(section, summary), *section.notes, *section.warnings, ""]
+    for section in printed_sections(results, summary):
+        lines += [section.title] * bool(section.title)
+        lines += [*(_table(section, summary) if section.metrics else []), *section.notes, *section.warnings, ""]
     if summary["drops"].max() > 1:
         return "\n".join([*lines, "Means over drops, ± their 95% intervals."])
     return "\n".join([*lines, "One drop gives no interval."])
@@ -34,7 +37,7 @@ def _table(section: Section, summary: pd.DataFrame) -> list[str]:
         for key, heading in headings.items()
     ]
     columns.append((["drops"], [str(count) for count in rows["drops"]], False))
-    columns += [(*_metric_column(rows, metric), False) for metric in section.metrics]
+    columns += [(*_metric_column(rows, metric, *section.heading(metric)), False) for metric in section.metrics]
     height = max(len(heading) for heading, _, _ in columns)
     aligned = [_aligned([""] * (height - len(heading)) + heading + cells, left) for heading, cells, left in columns]
     lines = ["  ".join(cells).rstrip() for cells in zip(*aligned, strict=True)]
@@ -44,13 +47,18 @@ def _table(section: Section, summary: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _metric_column(rows: pd.DataFrame, metric: str) -> tuple[list[str], list[str]]:
+def _metric_column(rows: pd.DataFrame, metric: str, title: str, unit: str) -> tuple[list[str], list[str]]:
     """The lines of the heading, and the cells with their ± signs under one another."""
-    means, halves = zip(*map(estimate_text, rows[metric], rows[metric + INTERVAL]), strict=True)
+    means, halves = zip(
+        *map(estimate_text, rows[metric], rows.get(metric + INTERVAL, rows[metric] * math.nan)), strict=True
+    )
     intervals = _aligned([f" ± {half}" if half else "" for half in halves], left=True)
     cells = [mean + interval for mean, interval in zip(_aligned(list(means), left=False), intervals, strict=True)]
-    title, unit = title_and_unit(metric)
-    return textwrap.wrap(f"{title} ({unit})" if unit else _one_line(title), max(len(cells[0]), 13)), cells
+    return textwrap.wrap(
+        f"{title} ({unit})" if unit else _one_line(title),
+        max(len(cells[0]), 13),
+        break_long_words=is_own_metric(metric),
+    ), cells
 
 
 def _one_line(text: str) -> str:

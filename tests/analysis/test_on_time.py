@@ -68,7 +68,7 @@ def test_the_summary_compare_and_the_report_show_it_for_the_models_that_have_a_d
     summary, compared = results.summary(), results.compare("matched-filter").set_index("traffic_model").on_time_share
     assert summary.on_time_share.dropna().tolist() == pytest.approx([cloud.mean(), shares["local"].mean()])
     assert compared.dropna().to_dict() == {files.traffic_model.iloc[0]: pytest.approx(gains.mean())}
-    bursty, full, _ = format_summary(results).split("\n\n")
+    bursty, full, *_ = format_summary(results).split("\n\n")
     assert ("share on time" in bursty, "utility" in bursty, bursty.count("Scripted")) == (True, False, 2)
     assert ("share on time" in full, "utility" in full, full.count("full-buffer")) == (False, True, 2)
     assert (

@@ -83,9 +83,10 @@ def test_an_unfinished_sweep_over_two_keys_is_flagged_and_drawn(tmp_path):
 
 def test_bursty_traffic_shows_files_in_place_of_utility(tmp_path):
     sweep = {"traffic.arrivals_per_s": [1e-6, 500]}  # the first brings no file at all
-    results = run(tmp_path, traffic={"model": "ftp3", "file_kb": 20}, sweep=sweep, link={"adaptation": "olla"})
+    values = {"link": {"adaptation": "olla"}, "log": {"tables": ["messages"]}}
+    results = run(tmp_path, traffic={"model": "ftp3", "file_kb": 20}, sweep=sweep, **values)
     page = Page(write_report(results))
-    assert {"File throughput", "File delay", "Against traffic.arrivals_per_s"} < page.galleries
+    assert {"File throughput", "File delay", "Against traffic.arrivals_per_s", "Messages"} < page.galleries
     assert {"mean file throughput", "unfinished files", "block error rate"} < set(page.texts)
     assert "utility" not in page.texts
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import netsim
-from netsim.analysis import _results, summarize
+from netsim.analysis import _batches, summarize
 from netsim.analysis._names import estimate_text
 from netsim.analysis._text import format_summary
 
@@ -57,13 +57,16 @@ def test_summary_equals_plain_pandas_without_opening_user_slots(folder, tmp_path
 
 def test_summary_is_the_same_in_any_batches(folder, monkeypatch):
     whole = netsim.load(folder).summary()
-    monkeypatch.setattr(_results, "BATCH_ROWS", 1)
+    monkeypatch.setattr(_batches, "BATCH_ROWS", 1)
     pd.testing.assert_frame_equal(netsim.load(folder).summary(), whole)
 
 
 def test_printed_summary_shows_files_for_bursty_points_and_utility_for_the_others(folder):
-    bursty, full, _ = format_summary(netsim.load(folder)).split("\n\n")
-    assert [word in bursty for word in ("ftp3", "throughput", "block error", "utility")] == [True, True, True, False]
+    bursty, full, load, efficiency, blocks, *_ = format_summary(netsim.load(folder)).split("\n\n")
+    assert [word in bursty for word in ("ftp3", "throughput", "utility")] == [True, True, False]
+    assert [word in load for word in ("ftp3", "offered", "carried", "full-buffer")] == [True, True, True, False]
+    assert [word in efficiency for word in ("full-buffer", "bit/s/Hz", "ftp3")] == [True, True, False]
+    assert [word in blocks for word in ("ftp3", "full-buffer", "block error")] == [True, True, True]
     assert [word in full for word in ("full-buffer", "utility", "ftp3")] == [True, True, False]
 
 
