@@ -6,7 +6,7 @@ from study import ITERATIVE, PAPER, ROUND_ROBIN, SMALL_NETWORK, UNIT_WEIGHTS, St
 
 from netsim import analysis
 
-study = Study("execution_time", __doc__)
+study = Study("execution_time", __doc__, timings=True)
 
 
 def to_the_rule(names: list[str]) -> list[dict[str, object] | str]:

@@ -2,7 +2,10 @@
 
 import argparse
 import math
+import shutil
+import subprocess
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -33,9 +36,13 @@ SMALL_NETWORK = {"network.antennas": 2, "network.users_per_cell": 5}
 
 
 class Study:
-    """Drops go to runs/NAME, so a script that is run again resumes; tables and figures go to results/."""
+    """Drops go to runs/NAME, so a script that is run again resumes; tables and figures go to results/.
 
-    def __init__(self, name: str, description: str | None, quick_slots: int = 9) -> None:
+    A full run starts with a quick one, and keeps that one's tables in results/quick/. The tests repeat it, and so
+    notice when the code no longer gives what the published study was made with. Tables of `timings` never repeat.
+    """
+
+    def __init__(self, name: str, description: str | None, quick_slots: int = 9, *, timings: bool = False) -> None:
         parser = argparse.ArgumentParser(description=description)
         parser.add_argument("--quick", action="store_true", help="a few tiny drops, to try it; leaves results/ alone")
         parser.add_argument("--out", type=Path, default=HERE.parent, help="the folder for runs/ and results/")
@@ -44,6 +51,14 @@ class Study:
         self.name, self.quick, self.quick_slots, self.jobs = name, arguments.quick, quick_slots, arguments.jobs
         self.runs = arguments.out / "runs" / (f"{name}-quick" if self.quick else name)
         self.results = self.runs if self.quick else arguments.out / "results"
+        self._trial = None if self.quick or timings else self._try_quickly()
+
+    def _try_quickly(self) -> tempfile.TemporaryDirectory[str]:
+        folder = tempfile.TemporaryDirectory()
+        command = [sys.executable, HERE / f"{self.name}.py", "--quick", "--jobs", "1", "--out", folder.name]
+        if (trial := subprocess.run(command, capture_output=True, text=True)).returncode:
+            sys.exit(trial.stderr)
+        return folder
 
     def run(self, part: str, base: netsim.Scenario, values: dict[str, Any], jobs: int | None = None) -> netsim.Results:
         """Run `base` with some dotted keys changed."""
@@ -64,7 +79,10 @@ class Study:
         keys = list(table.columns[: table.columns.get_loc("drops") + 1])
         ends = ("", "_ci95", "_low", "_high")
         table = table[keys + [metric + end for metric in metrics for end in ends if metric + end in table]]
-        table.to_csv(self._path(f"{suffix}.csv"), index=False, float_format="%.5g")
+        table.to_csv(path := self._path(f"{suffix}.csv"), index=False, float_format="%.5g")
+        if self._trial:
+            (self.results / "quick").mkdir(exist_ok=True)
+            shutil.copy(Path(self._trial.name, "runs", f"{self.name}-quick", path.name), self.results / "quick")
         print(table.to_string(index=False, float_format="%.4g"), end="\n\n")
 
     def save_figure(self, figure: Figure, suffix: str = "") -> None:

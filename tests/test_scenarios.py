@@ -20,6 +20,10 @@ def run_script(path, monkeypatch, *arguments):
     runpy.run_path(str(path), run_name="__main__")
 
 
+def means(table):
+    return table.filter(regex="^(?!.*_(ci95|low|high)$)")
+
+
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.stem)
 def test_a_quick_study_makes_the_tables_and_figures_kept_in_results(path, tmp_path, monkeypatch):
     run_script(path, monkeypatch, "--jobs", "1", "--out", str(tmp_path))
@@ -31,6 +35,10 @@ def test_a_quick_study_makes_the_tables_and_figures_kept_in_results(path, tmp_pa
             table = pd.read_csv(file)
             assert list(table) == list(pd.read_csv(ROOT / "results" / file.name))
             assert (table.drops == 2).all()
+            if path.stem != "execution_time":
+                kept = pd.read_csv(ROOT / "results/quick" / file.name)
+                stale = f"The code's numbers have changed: run scenarios/{path.name} again. {file.name}"
+                pd.testing.assert_frame_equal(means(table), means(kept), check_dtype=False, rtol=1e-3, obj=stale)
 
 
 def test_a_study_resumes(tmp_path, monkeypatch, capsys):
