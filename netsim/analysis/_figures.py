@@ -146,7 +146,7 @@ class _Details:
                 "Bands are 95% intervals over drops."
             )
             panels = self._panels("slots", ["time_ms", "warmup", "pf_utility"], lambda r, ax: plot_utility(r, ax=ax))
-            yield Gallery("Utility over time", note, panels)
+            yield Gallery("Utility over time", note, [each for each in panels if each[1].dataLim.width > 0])
         # Scaling is right for any objective. Only this built-in one is known to need none.
         equal_weights = self.results.scenario["cloud"]["objective"] in ("sum-rate", {"name": "sum-rate"}) and not bursty
         relative = not equal_weights or "cloud_objective" in self.drops
@@ -175,7 +175,7 @@ class _Details:
         yield Gallery("Map", f"Drop {drop}{where}.{caveat}", panels)
 
     def timelines(self) -> Iterator[Gallery]:
-        """One allocator at the cloud is enough: they differ only in the size of their decisions."""
+        """One allocator at the cloud is enough: the messages of the others go much the same way."""
         panels = []
         for point in self.points if "messages" in self.results else []:
             drops = select(self.drops, point).dropna(subset="fallback_share")  # which is null with no cloud

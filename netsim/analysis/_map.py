@@ -8,13 +8,12 @@ import pandas as pd
 from netsim._errors import InputError
 from netsim.analysis._keys import floats, point_columns, refuse_pooling, require, varying
 from netsim.analysis._names import axis_label
-from netsim.analysis._style import add_fonts, axes_for, finish, literal, plain_log_ticks
+from netsim.analysis._style import BACKING, add_fonts, axes_for, finish, literal, plain_log_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_NAMED_SITES, MAX_LINKS = 20, 200
-_BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 
 
 def plot_map(
@@ -113,6 +112,6 @@ def _draw_sites(ax: "Axes", cells: pd.DataFrame) -> None:
     ax.scatter(sites["x_m"], sites["y_m"], 55, "white", marker="^", edgecolors="black", label="site", zorder=4)
     if "name" in sites and len(sites) <= MAX_NAMED_SITES:
         add_fonts(
-            ax.annotate(literal(name), (x, y), (6, 6), textcoords="offset points", fontsize="small", bbox=_BACKING)
+            ax.annotate(literal(name), (x, y), (6, 6), textcoords="offset points", fontsize="small", bbox=BACKING)
             for name, x, y in sites.dropna(subset="name")[["name", "x_m", "y_m"]].itertuples(index=False)
         )

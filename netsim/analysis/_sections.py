@@ -15,7 +15,7 @@ from netsim.analysis._sharing import SOURCES
 _RATES = ["mean_rate_mbps", "p10_rate_mbps", "jain_index", "sum_rate_mbps"]
 _FILES = ["mean_file_throughput_mbps", "p5_file_throughput_mbps", "p50_file_delay_ms", "p95_file_delay_ms"]
 _LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms", "late_share")
-_OUTAGE = "A user is in outage if it had data and got none."
+_OUTAGE = "A user is in outage if it had data and got none. In a short drop, its turn may just not have come."
 MANY_LATE = 0.01
 OVERLOAD = 0.8
 FEW_FILES = 100
@@ -64,11 +64,11 @@ def printed_sections(results: Results, summary: pd.DataFrame) -> list[Section]:
     """Fewer columns, and for a plain run one table."""
     first, decisions = headlines(results, summary), _decisions(results, summary)
     topics = list(_topics(results, summary, first, brief=True))
-    if len(first) + len(topics) > 1:
+    if len(first) > 1 or any(topic.metrics for topic in topics):
         sections = [*first, *topics, decisions]
     else:
         metrics, notes = first[0].metrics + decisions.metrics, first[0].notes + decisions.notes
-        sections = [replace(first[0], title="", metrics=metrics, notes=notes, warnings=decisions.warnings)]
+        sections = [replace(first[0], title="", metrics=metrics, notes=notes, warnings=decisions.warnings), *topics]
     return [
         replace(section, metrics=[name for name in section.metrics if name not in _LEFT_OUT_WHEN_BRIEF])
         for section in [*sections, *_own(summary)]
@@ -106,8 +106,9 @@ def _rates(rows: pd.DataFrame) -> Section:
     notes = [
         _OUTAGE,
         "Such a user makes its drop's utility -inf. Their count is a mean per drop.",
-        "Allocators may serve different users: served_geomean_ratio compares them on the same ones.",
     ]
+    if rows["allocator"].nunique() > 1:
+        notes.append("Allocators may serve different users: served_geomean_ratio compares them on the same ones.")
     return Section("Outage and user rates", rows, metrics, compared, meaning, notes)
 
 
@@ -132,7 +133,7 @@ def _files(rows: pd.DataFrame) -> Section:
 
 def _efficiency(rows: pd.DataFrame) -> Section:
     titles = {"spectral_efficiency": "cell", "p5_spectral_efficiency": "5th-pct user"}
-    meaning = "Rate over the width of all bands, overhead included. A cell is one BS: a sector, or an access point."
+    meaning = "Delivered rate over the gross width of all bands. A cell is one BS: a sector, or an access point."
     if not _known(rows, "block_error_rate"):
         meaning += " These are Shannon rates, which real codes do not reach."
     return Section("Spectral efficiency", rows, list(titles), list(titles), meaning, titles=titles)
@@ -183,7 +184,7 @@ def _shared(results: Results, rows: pd.DataFrame) -> Section:
 
 def _decisions(results: Results, rows: pd.DataFrame) -> Section:
     metrics = [*_nonzero(rows, "fallback_share", "late_share", "csi_age_ms"), "allocator_time_ms"]
-    meaning = "The time is the computer's own; for a scheduler at each BS it is the sum over the BSs."
+    meaning = "The allocator's run time on the computer that ran the study; at the BSs, the sum over them."
     meaning += " The late share is the part of the BSs' slots whose decision came too late." * ("late_share" in metrics)
     notes = []
     if "fallback_share" in metrics:

@@ -18,7 +18,8 @@ def mean_after_warm_up(
     column, totals = SOURCES[metric][1], []
     for piece in pieces:
         values = floats(piece[column])
-        values = np.sign(values - 1) if column == "parts" else values  # 1 for a joint stream, and a null stays
+        if metric == "joint_stream_share":
+            values = np.where(np.isnan(values), np.nan, values > 1)
         groups = grouped(piece[[*keys, "slot"]].assign(_value=values), [*keys, "slot"])
         totals.append(groups["_value"].agg(_sum="sum", _count="count").reset_index())
     counted = slots.loc[~slots["warmup"].astype(bool), [*keys, "slot"]]

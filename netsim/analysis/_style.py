@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.text import Text
 
 DASHES = ("-", (0, (5, 2)), (0, (1.2, 1.4)), (0, (6, 1.5, 1.2, 1.5)), (0, (10, 2)), (0, (4, 1.3, 1, 1.3, 1, 1.3)))
+BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}  # of text that lies over lines
 _MARKERS = "osD^vPX*<>ph"
 _BUILT_IN = {
     "fp-hungarian": "#0b63b0",

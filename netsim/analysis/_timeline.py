@@ -14,7 +14,7 @@ from matplotlib.collections import LineCollection
 
 from netsim.analysis._keys import column_of, floats
 from netsim.analysis._results import Results
-from netsim.analysis._style import finish
+from netsim.analysis._style import BACKING, finish
 
 SLOTS = 5
 FEW_BSS, FEW_LOSSES = 20, 12  # beyond these, lines are thin, and names would overlap
@@ -117,7 +117,7 @@ def _draw_messages(ax: Axes, messages: pd.DataFrame, *, is_up: bool) -> None:
         marker = head if came else "x" if is_up else "X"
         ax.plot(x, y, marker, markersize=5 if came else 6, label=label, **style)
         for bs, at in zip(rows["bs"], zip(x, y, strict=True), strict=True) if named and not came else ():
-            _write(ax, f"BS {bs}", at, colour)
+            _write(ax, f"BS {bs}", at, colour, bbox=BACKING)
 
 
 def _draw_decision(ax: Axes, messages: pd.DataFrame, row: int, tti_ms: float) -> None:
@@ -125,7 +125,14 @@ def _draw_decision(ax: Axes, messages: pd.DataFrame, row: int, tti_ms: float) ->
     began_ms, sent_ms, slot = (messages[name].iloc[0] for name in ("began_ms", "sent_ms", "slot"))
     top, bottom, start_ms, is_first = _CLOUD + _ROW * (row + 1), _BSS - _ROW * (row + 1), slot * tti_ms, row == 0
     bar: dict[str, Any] = {"height": 0.7 * _ROW, "edgecolor": _GREY, "linewidth": 0.8, "zorder": 2}
-    ax.barh(top, sent_ms - began_ms, left=began_ms, color=_GREY, label="computing" * is_first, **bar)
+    ax.barh(
+        top,
+        sent_ms - began_ms,
+        left=began_ms,
+        color=_GREY,
+        label="computing" * bool(is_first and sent_ms > began_ms + 1e-9),
+        **bar,
+    )
     ax.vlines(sent_ms, _CLOUD, top, _GREY, linewidth=0.6)
     _write(ax, f"for slot {slot}", (sent_ms, top), _GREY)
     ax.barh(bottom, tti_ms, left=start_ms, color="#e3eaf2", label="the slot decided for" * is_first, **bar)
@@ -137,5 +144,5 @@ def _draw_decision(ax: Axes, messages: pd.DataFrame, row: int, tti_ms: float) ->
     _write(ax, f"slot {slot}: {fates}", (max(start_ms + tti_ms, messages["arrived_ms"].max()), bottom), "0.1")
 
 
-def _write(ax: Axes, text: str, at: tuple[float, float], colour: str) -> None:
-    ax.annotate(text, at, (5, 0), textcoords="offset points", color=colour, fontsize="small", va="center")
+def _write(ax: Axes, text: str, at: tuple[float, float], colour: str, **style: Any) -> None:
+    ax.annotate(text, at, (6, 0), textcoords="offset points", color=colour, fontsize="small", va="center", **style)

@@ -100,6 +100,11 @@ def test_a_replayed_channel_with_no_positions_and_no_rates_has_no_map(tmp_path):
     assert {"−∞", "users at rate 0"} < set(page.texts)
 
 
+def test_a_single_slot_has_no_curve_over_time(tmp_path):
+    results = netsim.simulate(TINY | {"slots": 1}, "matched-filter")
+    assert Page(write_report(results, tmp_path)).galleries == {"User rates", "Map"}
+
+
 def test_a_bad_baseline_or_place_is_refused_clearly(tmp_path):
     results = netsim.simulate(TINY, "matched-filter")
     with pytest.raises(netsim.InputError, match="Did you mean 'matched-filter'"):
