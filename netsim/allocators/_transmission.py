@@ -68,10 +68,11 @@ class Transmission(NamedTuple):
         """[stream, part]: whether it is sent for another cell's user."""
         return (self.bs != serving[self.user, None]) & (self.bs != NO_BS)
 
-    def shared(self, serving: np.ndarray, cells: int) -> np.ndarray:
-        """[bs]: the expected bit/s/Hz of the streams that it helps with, each counted whole."""
+    def shared(self, serving: np.ndarray, cells: int, filled: np.ndarray | float = 1.0) -> np.ndarray:
+        """[bs]: the expected bit/s/Hz of the streams that it helps with, times the share `filled` [stream] of each."""
         stream, part = self.helps(serving).nonzero()
-        return np.bincount(self.bs[stream, part], np.log2(1 + self.expected_sinr[stream]), cells).astype(float)
+        rates = filled * np.log2(1 + self.expected_sinr)
+        return np.bincount(self.bs[stream, part], rates[stream], cells).astype(float)
 
     def shares(self, cells: int) -> list["Transmission"]:
         """For each BS, the streams in which it has a part, with that part alone."""

@@ -59,6 +59,8 @@ class Outcome:
     rate_mbps: np.ndarray  # [user]
     average_mbps: np.ndarray  # [user]
     truth: Truth
+    backlog_bits: np.ndarray | None  # [user], before it was sent. Both are None under full buffers
+    undelivered_bits: int | None
 
 
 class Air:
@@ -119,12 +121,16 @@ class Air:
         sent, (sinr, heard_w) = radiated, self._receive(slot, turned, channels)
         if np.count_nonzero(reaches) < reaches.size:
             sent, sinr = sent.only(reaches), sinr[reaches]
+        if loops := self.coder.loops:
+            loops.is_local = np.array([source == "local" for source, _ in self._choices])[self._serving]
+        backlog_bits = None if self.queues.endless else self.queues.backlog_bits.copy()
         blocks = self.blocks = self.coder.send(sent, sinr)
         rate_mbps = read_only(blocks.rate_mbps)
         self.average_mbps = read_only((1 - alpha) * self.average_mbps + alpha * rate_mbps)
         choices, late, self._late_slots = self._choices[:], self._late_slots, []
         truth = Truth(channels, self._phases.last, self._omitted_gain, heard_w)
-        return Outcome(slot, choices, late, radiated, sent, sinr, blocks, rate_mbps, self.average_mbps, truth)
+        queued = backlog_bits, None if self.queues.endless else self.queues.undelivered_bits
+        return Outcome(slot, choices, late, radiated, sent, sinr, blocks, rate_mbps, self.average_mbps, truth, *queued)
 
     def _receive(self, slot: int, sent: Transmission, channels: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The true SINR [stream], and the interference that users measure if any scheduler asks for it."""

@@ -72,7 +72,7 @@ class BaseStation:
             self._last = due
             return "cloud", due
         if self._local:
-            decision = self._local.decide(slot, self._state(), self._loop())
+            decision = self._local.decide(slot, self._state(), self._loop(local=True))
             return ("local", decision) if decision else ("idle", None)
         return ("held", self._last) if self._holds and self._last else ("idle", None)
 
@@ -92,7 +92,7 @@ class BaseStation:
         rate_mbps = blocks.rate_mbps[rows]
         if self._uplink:
             taken_bits = None if blocks.taken_bits is None else blocks.taken_bits[rows]
-            state = self._air.average_mbps[rows], self._loop(), taken_bits
+            state = self._air.average_mbps[rows], self._loop(local=False), taken_bits
             self._uplink.send(RateReport(self._bs, slot, self._users, rows, source, rate_mbps, *state))
         if self._local:
             self._local.take_rates(slot, rate_mbps, source)
@@ -109,9 +109,11 @@ class BaseStation:
     def _queues(self) -> list[Queue] | None:
         return list(map(self._air.queues.of, self._users.tolist())) if self._tells_queues else None
 
-    def _loop(self) -> LoopState | None:
-        state = self._air.coder.state
-        return state and LoopState(state.backoff_db[self._rows], state.failures[self._rows])
+    def _loop(self, *, local: bool) -> LoopState | None:
+        if not (loops := self._air.coder.loops):
+            return None
+        state = (loops.local if local else loops.cloud).state
+        return LoopState(state.backoff_db[self._rows], state.failures[self._rows])
 
     def _backlog_bits(self) -> np.ndarray:
         return self._air.queues.backlog_bits[self._users]  # a copy

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from netsim.allocators._transmission import Transmission
-from netsim.network._messages import LoopState
+from netsim.network._loops import Loops
 
 
 @dataclass(slots=True)
@@ -26,7 +26,7 @@ class Coder(Protocol):
     """Link adaptation at the BSs. It serves their queues."""
 
     @property
-    def state(self) -> LoopState | None: ...
+    def loops(self) -> Loops | None: ...
 
     def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
         """`sinr` is the true one."""

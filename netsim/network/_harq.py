@@ -10,8 +10,7 @@ from netsim.allocators._transmission import Transmission
 from netsim.network._clock import Clock, Phase, to_ns
 from netsim.network._coder import Blocks
 from netsim.network._grants import Grants
-from netsim.network._messages import LoopState
-from netsim.network._outer_loop import OuterLoop
+from netsim.network._loops import Loops
 from netsim.network._queues import Piece, Queues
 from netsim.radio._block_errors import error_rate
 from netsim.radio._mcs import EFFICIENCY, ORDER
@@ -39,7 +38,7 @@ class Harq:
     clock: Clock
     outline: Outline
     queues: Queues
-    loop: OuterLoop
+    loops: Loops
     rng: np.random.Generator
     target_bler: float
     transmissions: int
@@ -49,12 +48,8 @@ class Harq:
         self._due: list[deque[_Block]] = [deque() for _ in range(self.outline.size.users)]
         self._due_ns = self.clock.tti_ns * max(self.delay_slots, acknowledged_slots(self.outline))
 
-    @property
-    def state(self) -> LoopState:
-        return self.loop.state
-
     def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
-        grants, users = Grants(sent, self.outline, self.state.backoff_db, self.target_bler), len(self._due)
+        grants, users = Grants(sent, self.outline, self.loops.state.backoff_db, self.target_bler), len(self._due)
         blocks, grant, share_bits = self._fill(grants)
         lost = self._decode(blocks, grants.mcs[grant], share_bits, grants.information(sinr)[grant])
         bits, first_mcs, tries = (_column(blocks, name) for name in ("bits", "mcs", "transmissions"))
@@ -65,9 +60,9 @@ class Harq:
             elif block.transmissions < self.transmissions:
                 self.clock.call_after(self._due_ns, Phase.SLOT_ENDS, self._fall_due, block)
             else:
-                self.clock.call_after(self.loop.delay_ns, Phase.SLOT_ENDS, self.queues.put_back, block.pieces)
+                self.clock.call_after(self.loops.delay_ns, Phase.SLOT_ENDS, self.queues.put_back, block.pieces)
         failed = user[dropped & (first_mcs == 0)]
-        self.loop.learn(user[new], grants.expected_sinr[grant[new]], lost[new], failed, user[~lost])
+        self.loops.learn(user[new], grants.expected_sinr[grant[new]], lost[new], failed, user[~lost])
 
         new_lost = np.full(grants.user.size, np.nan)
         new_lost[grant[new]] = lost[new]

@@ -13,7 +13,7 @@ from netsim.network._clock import Clock
 from netsim.network._coder import Blocks, Coder
 from netsim.network._grants import Grants, grant_of
 from netsim.network._harq import Harq, acknowledged_slots
-from netsim.network._messages import LoopState
+from netsim.network._loops import Loops
 from netsim.network._outer_loop import OuterLoop
 from netsim.network._queues import Queues
 from netsim.radio._block_errors import threshold_sinr
@@ -36,6 +36,7 @@ class Cells(NamedTuple):
 
 class LinkAdaptation(Model, Protocol):
     keeps_blocks: ClassVar[bool] = False  # whether lost bits leave the backlog for a while
+    follows_true_sinr: ClassVar[bool] = False  # whether a rate is set by the channel, and not before it is sent
 
     @property
     def least_sinr(self) -> float:
@@ -59,6 +60,7 @@ class LinkAdaptation(Model, Protocol):
 class Ideal(LinkAdaptation):
     """The paper's model: every stream carries the Shannon rate of its true SINR."""
 
+    follows_true_sinr = True
     least_sinr = 0.0
     decoded_share = 1.0
 
@@ -72,7 +74,7 @@ class Ideal(LinkAdaptation):
 @dataclass(frozen=True)
 class _Shannon:
     cells: Cells
-    state = None
+    loops = None
 
     def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
         return Blocks(self.cells.serve(sent, np.log1p(sinr) / np.log(2)))
@@ -85,9 +87,9 @@ class _Looped(LinkAdaptation):
     target_bler: float
     step_db: float
 
-    def _loop(self, cells: Cells, table: McsTable, block_weight: float) -> OuterLoop:
-        network = cells.clock, cells.outline, cells.serving
-        return OuterLoop(*network, table, target_bler=self.target_bler, step_db=self.step_db, block_weight=block_weight)
+    def _loops(self, cells: Cells, table: McsTable, block_weight: float) -> Loops:
+        settings = {"target_bler": self.target_bler, "step_db": self.step_db, "block_weight": block_weight}
+        return Loops(lambda: OuterLoop(cells.clock, cells.outline, cells.serving, table, **settings))
 
 
 @dataclass(frozen=True)
@@ -116,23 +118,19 @@ class Olla(_Looped):
         return efficiency(self.choose(plan, backoff_db))
 
     def start(self, cells: Cells) -> Coder:
-        return _Thresholds(self, cells, self._loop(cells, self.table, 1 / cells.outline.size.subbands))
+        return _Thresholds(self, cells, self._loops(cells, self.table, 1 / cells.outline.size.subbands))
 
 
 @dataclass(frozen=True)
 class _Thresholds:
     link: Olla
     cells: Cells
-    loop: OuterLoop
-
-    @property
-    def state(self) -> LoopState:
-        return self.loop.state
+    loops: Loops
 
     def send(self, sent: Transmission, sinr: np.ndarray) -> Blocks:
-        mcs = self.link.choose(sent, self.state.backoff_db)
+        mcs = self.link.choose(sent, self.loops.state.backoff_db)
         lost = mcs > self.link.table.highest(sinr)
-        self.loop.learn(sent.user, sent.expected_sinr, lost, sent.user[lost & (mcs == 0)], sent.user[~lost])
+        self.loops.learn(sent.user, sent.expected_sinr, lost, sent.user[lost & (mcs == 0)], sent.user[~lost])
         return Blocks(self.cells.serve(sent, np.where(lost, 0.0, efficiency(mcs))), lost, mcs, lost)
 
 
@@ -170,9 +168,9 @@ class Nr(_Looped):
         return granted
 
     def start(self, cells: Cells) -> Coder:
-        loop = self._loop(cells, self.table, 1.0)
+        loops = self._loops(cells, self.table, 1.0)
         settings = self.target_bler, self.harq_transmissions, self.harq_delay_slots
-        return Harq(cells.clock, cells.outline, cells.queues, loop, cells.rng, *settings)
+        return Harq(cells.clock, cells.outline, cells.queues, loops, cells.rng, *settings)
 
     def advice(self, outline: Outline) -> Iterator[str]:
         if self.harq_transmissions > 1 and self.harq_delay_slots < (least := acknowledged_slots(outline)):

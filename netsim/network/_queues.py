@@ -52,11 +52,14 @@ class Queues:
         self._unfinished: dict[File, None] = {}  # in order of arrival
         self.backlog_bits = np.full(users, np.inf if endless else 0.0)
         """What could be sent now, with the retransmissions that are due."""
+        self.undelivered_bits = 0
+        """Of all users: what has arrived and is not decoded yet, also if it is in flight."""
 
     def add_file(self, user: int, bits: int) -> None:
         self._unfinished[file := File(user, self._clock.now, bits)] = None
         self._waiting[user].append(Piece(file, bits))
         self.backlog_bits[user] += bits
+        self.undelivered_bits += bits
 
     def serve(self, offered_mbps: np.ndarray) -> np.ndarray:
         """Fill the slot that starts now, and return the rates that the waiting data allowed."""
@@ -87,6 +90,7 @@ class Queues:
         for file, bits in pieces:
             if file:
                 file.delivered_bits += bits
+                self.undelivered_bits -= bits
                 if file.delivered_bits == file.size_bits:
                     del self._unfinished[file]
                     self._record(file, self._clock.now + self._clock.tti_ns)

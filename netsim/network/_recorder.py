@@ -179,6 +179,7 @@ class Recorder:
             "block_errors": None if lost is None else np.count_nonzero(lost),
             "retransmissions": outcome.blocks.retransmissions,
             "dropped_blocks": outcome.blocks.dropped,
+            "undelivered_bits": outcome.undelivered_bits,
         }
 
     def _bs_rows(self, outcome: Outcome, age_ms: np.ndarray) -> dict:
@@ -190,8 +191,17 @@ class Recorder:
             "source": [source for source, _ in outcome.choices],
             "csi_age_ms": age_ms,
             "power_w": power_w.cumsum(axis=0)[-1].copy(),  # user by user, whatever the shape
-            "shared_mbps": sent.shared(self._deployment.serving, age_ms.size) * self._outline.data_mhz,
+            "shared_mbps": self._shared_mbps(sent, outcome.backlog_bits),
         }
+
+    def _shared_mbps(self, sent: Transmission, backlog_bits: np.ndarray | None) -> np.ndarray:
+        """A helper is sent only the data that there is."""
+        outline, filled = self._outline, np.ones(self._users.size)
+        if backlog_bits is not None:
+            expected = sent.per_user(np.log2(1 + sent.expected_sinr), filled.size)
+            room_bits = expected * outline.data_mhz * outline.tti_ms * 1000
+            np.divide(backlog_bits, room_bits, out=filled, where=backlog_bits < room_bits)
+        return sent.shared(self._deployment.serving, outline.size.cells, filled[sent.user]) * outline.data_mhz
 
     def _stream_rows(self, outcome: Outcome) -> dict:
         sent = outcome.sent

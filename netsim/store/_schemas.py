@@ -95,6 +95,7 @@ COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "late_ms": _FLOAT,
         "retransmissions": _INT,
         "dropped_blocks": _INT,
+        "undelivered_bits": _FLOAT,
     },
     "user_slots": {"slot": _INT, "user": _INT, "rate_mbps": _FLOAT, "pf_average_mbps": _FLOAT, "weight": _FLOAT},
     "bs_slots": {

@@ -23,7 +23,7 @@ class AllOut:
         h, power_w = problem.channels[0, self.cluster, 0], problem.power_w[self.cluster]
         self.a = np.sqrt(power_w / problem.noise_w[0, 0]) * np.linalg.norm(h, axis=1)
         beams = h * (np.sqrt(power_w) / np.linalg.norm(h, axis=1))[:, None]
-        return Allocation(streams=Streams(band=[0], user=[0], beams=[beams]))
+        return Allocation(streams=Streams(band=[0], user=[0], beams=[beams * (problem.weights[0] > 0)]))
 
 
 def snr(results):
@@ -177,3 +177,13 @@ def test_clusters_do_not_change_which_links_are_reported_to_an_allocator_without
     for user, own in enumerate(problem.serving):
         strongest = next(bs for bs in np.argsort(-problem.gain[:, user]) if bs != own)
         assert set(np.flatnonzero(problem.channels[0, :, user, 0])) == {own, strongest}
+
+
+@pytest.mark.parametrize("adaptation", ["ideal", "nr"])
+def test_a_helper_is_sent_only_the_data_that_there_is(adaptation):
+    frames = {"traffic.model": {"name": "periodic", "period_ms": 4, "frame_kb": 0.1}, "link.adaptation": adaptation}
+    results = drop(LONE | frames | {"link.target_bler": 0.001}, allocator := AllOut())
+    shared_bits = 1000 * results.bs_slots.groupby("bs").shared_mbps.sum()
+    delivered_bits = results.files.delivered_bits.sum()
+    assert delivered_bits > 3000
+    assert shared_bits[allocator.cluster].tolist() == pytest.approx(delivered_bits * np.r_[0, 1, 1])

@@ -147,3 +147,16 @@ def test_users_barely_in_coverage_take_turns_and_do_not_block_each_other(tmp_pat
     rates = drop(ALONE | {"network.users_file": users_at(tmp_path, *positions)}).users.mean_rate_mbps
     assert rates[:2].min() > 20 * EFFICIENCY[0] / 10  # proportional fairness would give each a third of the slots
     assert rates[2] > 20 * EFFICIENCY[-1] / 10
+
+
+@pytest.mark.parametrize("adaptation", ["olla", "nr"])
+def test_a_local_fallback_does_not_pay_the_back_off_of_a_stale_cloud(adaptation):
+    """With one back-off for both, the cloud would have nearly all the errors, and the fallback almost none."""
+    stale = {"backhaul": {"latency_ms": 2, "loss": 0.5, "fallback": "matched-filter"}, "channel.speed_kmh": 60}
+    network = {"network": {"sites": 1, "isd_m": 3000, "antennas": 8, "users_per_cell": 1}, "slots": 900}
+    results = drop(stale | network | {"link.adaptation": adaptation, "link.gap_db": 0}, "matched-filter")
+    streams = results.streams.merge(results.bs_slots[["slot", "source"]]).query("slot > 300")
+    errors = streams.groupby("source").block_error.agg(lambda lost: lost.astype(float).mean())
+    assert errors["cloud"] == pytest.approx(0.1, abs=0.04)
+    local = streams.query("source == 'local'")  # its CSI is exact, so its MCS is near the best that the SINR allows
+    assert np.median(np.log2(1 + 10 ** (local.sinr_db / 10)).clip(upper=7.4) - EFFICIENCY[local.mcs.astype(int)]) < 1.2
