@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from netsim._errors import NetsimError
-from netsim._registry import Factory, Kind, unshared
+from netsim._registry import Factory, Kind
+from netsim._unshared import unshared
 
 
 @dataclass(frozen=True, eq=False)

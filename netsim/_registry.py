@@ -1,6 +1,5 @@
 """Finding allocators and models: by an entry point's name, as "module:Class", or as a class given from Python."""
 
-import copy
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -161,14 +160,6 @@ def check_option_names(who: str, options: Mapping[str, Any], known: dict[str, An
     for option, default in known.items():
         if default is ... and option not in options:
             raise InputError(f"{who} needs the option {option!r}.")
-
-
-def unshared(options: dict[str, Any]) -> dict[str, Any]:
-    """As a worker gets them, so that no drop sees what another did to them."""
-    try:
-        return copy.deepcopy(options)
-    except (TypeError, copy.Error, RuntimeError):
-        return options
 
 
 def forget_entry_points() -> None:

@@ -19,6 +19,7 @@ SHARED = {
     "_read_only",
     "_reference",
     "_registry",
+    "_unshared",
 }
 MAY_IMPORT = {  # each only from those above it
     **dict.fromkeys(sorted(SHARED), ()),

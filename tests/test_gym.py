@@ -473,3 +473,61 @@ def test_the_example_trains_and_then_tests_on_another_seed(tmp_path, monkeypatch
     ratio = results.compare("fp-hungarian").set_index(["allocator", "csi_prediction"]).geomean_ratio["learned", "none"]
     assert ratio != 1
     assert f"{ratio:.3f}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("case", ["local", "harq"])
+def test_the_reward_for_delay_is_the_true_queue(case):
+    values, allocator = CASES[case]
+    env = make(values, allocator=allocator, reward="undelivered_bits")
+    total = sum(step[1] for step in play(env, zeros(env))[1])
+    files, slots = env.unwrapped.results().files, env.unwrapped.results().slots
+    arrived = np.array([files.size_bits[files.arrived_ms <= time_ms].sum() for time_ms in slots.time_ms])
+    queue = arrived - 1000 * slots.sum_rate_mbps.cumsum().to_numpy()
+    assert list(slots.undelivered_bits) == pytest.approx(queue, abs=1e-3)
+    assert total == pytest.approx(-queue.sum())
+    assert total < 0
+    with pytest.raises(InputError, match="needs bursty traffic"):
+        make({}, reward="undelivered_bits")
+
+
+def remembering(kind):
+    """A policy that favours another user at each call."""
+    calls, count = [], 0
+
+    def by_list(users):
+        calls.append(0)
+        return np.roll(np.linspace(-1, 1, len(users)), len(calls))
+
+    def by_variable(users):
+        nonlocal count
+        count += 1
+        return np.roll(np.linspace(-1, 1, len(users)), count)
+
+    def by_attribute(users):
+        by_attribute.calls += 1
+        return np.roll(np.linspace(-1, 1, len(users)), by_attribute.calls)
+
+    by_attribute.calls = 0
+    kinds = {"nested": lambda users: by_list(users), "default": lambda users, inner=by_list: inner(users)}
+    return (kinds | {"variable": by_variable, "attribute": by_attribute})[kind]
+
+
+@pytest.mark.parametrize("kind", ["nested", "variable", "attribute", "default"])
+def test_what_a_function_remembers_does_not_pass_from_drop_to_drop(kind, tmp_path):
+    table = {"name": Policy, "act": remembering(kind), "allocator": "greedy-rzf"}
+    users = netsim.run(TINY | {"drops": 2, "allocators": [table]}, tmp_path, jobs=1, progress=False).users
+    alone = netsim.simulate(TINY, Policy(act=remembering(kind), allocator="greedy-rzf"), drop=1).users
+    assert list(users.query("drop == 1").mean_rate_mbps) == list(alone.mean_rate_mbps)
+
+
+def test_weights_kept_on_a_function_count_on_resume(tmp_path):
+    def act(users):
+        return act.scale * users[:, 0]
+
+    scenario = TINY | {"drops": 1, "allocators": [{"name": Policy, "act": act, "allocator": "greedy-rzf"}]}
+    act.scale = 1
+    for _ in range(2):
+        netsim.run(scenario, tmp_path, jobs=1, progress=False)
+    act.scale = -1
+    with pytest.raises(InputError, match="act"):
+        netsim.run(scenario, tmp_path, jobs=1, progress=False)

@@ -19,7 +19,7 @@ from netsim.scenario._settings import Scenario, ScenarioLike, as_scenario
 if TYPE_CHECKING:
     from netsim.analysis._results import Results
 
-REWARDS = ("pf_utility", "sum_rate_mbps")
+REWARDS = {"pf_utility": 1, "sum_rate_mbps": 1, "undelivered_bits": -1}  # columns of `slots`, with their signs
 
 
 class CloudEnv(gymnasium.Env):
@@ -33,9 +33,9 @@ class CloudEnv(gymnasium.Env):
             `[band, user, layer, part, antenna, 2]`. Both lie between -1 and 1.
         allocator: with "weights", the inner one: a name, a class or a table. None takes the scenario's own, if it
             lists only one.
-        reward: the column of the table `slots` that is added up, "pf_utility" or "sum_rate_mbps". None takes the
-            one that the scenario's objective seeks. With a warning, it takes the sum rate under bursty traffic, and
-            the PF utility under an objective that seeks neither.
+        reward: the column of the table `slots` that is added up: "pf_utility", "sum_rate_mbps", or with a minus sign
+            "undelivered_bits". None takes the one that the scenario's objective seeks. With a warning, it takes the
+            sum rate under bursty traffic, and the PF utility under an objective that seeks neither.
         render_mode: None, since nothing is drawn.
 
     Attributes:
@@ -121,7 +121,7 @@ class CloudEnv(gymnasium.Env):
             self._last = self.problem or self._last
         self._is_running, slots, reward = self.problem is not None, episode.take_slots(), 0.0
         for row in slots:
-            reward += float(row[self._reward])
+            reward += REWARDS[self._reward] * float(row[self._reward])
         info = {"drop": self._drop, "slot": self._slot(), "slots": slots}
         return self._observation(), reward, False, not self._is_running, info
 
@@ -175,7 +175,7 @@ def _reward_column(reward: Any, setup: Setup) -> str:
         warnings.warn(
             "With bursty traffic the reward is the sum rate, since the PF utility would pay for holding data back. Its"
             " total is about the offered load, so only discounting favours a short delay. Choose"
-            ' reward="sum_rate_mbps", or work out your own from the backlog.',
+            ' reward="sum_rate_mbps", or reward="undelivered_bits" to minimise delay.',
             NetsimWarning,
             stacklevel=3,
         )
@@ -191,6 +191,8 @@ def _reward_column(reward: Any, setup: Setup) -> str:
         )
     if not (isinstance(reward, str) and reward in REWARDS):
         raise InputError(f"reward = {reward!r} is not known. {hint(reward, REWARDS)}")
+    if reward == "undelivered_bits" and setup.inputs.models.traffic.endless:
+        raise InputError('reward = "undelivered_bits" needs bursty traffic, but traffic.model gives full buffers')
     alpha, slots = setup.scenario.cloud.pf_alpha, setup.scenario.slots
     # Under one half, rounding holds a starved user's average at the least float above 0.
     if reward == "pf_utility" and alpha >= 0.5 and (1 - alpha) ** slots < 1e-300:

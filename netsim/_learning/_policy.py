@@ -23,6 +23,8 @@ class Policy:
         allocator: with "weights", the inner allocator, as in training: a name, a class or a table.
     """
 
+    _keeps_state_in_closures = True  # so each drop gets a copy of those of `act`
+
     def __init__(self, *, act: Callable[[Any], Any], action: str = "weights", allocator: Any = None) -> None:
         check_kind(action, allocator)
         if not callable(act):

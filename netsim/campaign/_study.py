@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from netsim._errors import InputError
-from netsim._registry import ALLOCATOR, unshared
+from netsim._registry import ALLOCATOR
+from netsim._unshared import unshared
 from netsim.allocators._interface import Allocator
 from netsim.allocators._registry import get_allocator
 from netsim.assembly._advice import advice
@@ -126,4 +127,5 @@ def _once_each(warned: list[tuple[str, Inputs]]) -> list[str]:
 
 
 def make_allocator(spec: AllocatorSpec) -> Allocator:
-    return get_allocator(spec.source, **unshared(spec.options))
+    options = unshared(spec.options, with_closures=getattr(spec.source, "_keeps_state_in_closures", False))
+    return get_allocator(spec.source, **options)

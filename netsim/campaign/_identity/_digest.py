@@ -93,7 +93,8 @@ class Digest:
             elif instruction.opname == "IMPORT_NAME":
                 self._use(instruction.argval)
         closure = [_attribute(cell, "cell_contents") for cell in function.__closure__ or ()]
-        return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, read]
+        attributes = [item for item in vars(function).items() if not item[0].startswith("__")]
+        return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, read, *attributes]
 
     def _use(self, module: str) -> str:
         if is_users_own(module):
