@@ -37,7 +37,6 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         settings = tomllib.loads(text)
         if "project" not in settings:  # a plug-in's pyproject.toml
             netsim.Scenario(**settings)
-    assert page.read_text("utf-8").count("```") % 2 == 0
 
 
 @pytest.mark.filterwarnings("error::netsim.NetsimWarning")
@@ -63,6 +62,12 @@ def test_the_api_reference_is_current_and_whole():
         path.parent.name for path in package.glob("[a-z]*/__init__.py") if "__all__" in path.read_text("utf-8")
     ]
     assert sorted(re.findall(r"^## netsim\.(\w+)", reference(), re.M)) == sorted(public)
+
+
+@each_page
+def test_each_code_block_is_closed_before_the_next(page):
+    fences = re.findall("^```(.*)", page.read_text("utf-8"), re.M)
+    assert fences[1::2] == [""] * len(fences[::2])
 
 
 @each_page

@@ -107,7 +107,7 @@ def _joint_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable
         "clusters, and one antenna": _clustered(sample(antennas=1)),
         "clusters, and three bands with joint power": _clustered(sample(bands=3)),
         "clusters, and three bands with power per band": _clustered(sample(bands=3), joint_power=False),
-        "clusters, and unequal BS powers": replace(usual, power_w=np.array([0, 20, 1])),
+        "clusters, and BS powers of 0, 1 and 20 W": replace(usual, power_w=np.array([0, 20, 1])),
         "clusters, and links with a zero channel": replace(
             usual, channels=channels * (gain > 4e-14)[..., None] * (users % 4 > 0)[:, None]
         ),
@@ -138,7 +138,7 @@ def _layer_cases(sample: Callable[..., Problem]) -> Iterator[tuple[str, Callable
         "layers, and links with a zero channel": replace(usual, mimo_channels=deaf),
         "layers, and all channels 0": replace(usual, mimo_channels=channels * 0),
         "layers, and all weights 0": replace(usual, weights=usual.weights * 0),
-        "layers, and BS powers of 0, 30 and 70 dBm": replace(usual, power_w=np.array([0, 1, 1e4])),
+        "layers, and BS powers of 0 W, 1 W and 10 kW": replace(usual, power_w=np.array([0, 1, 1e4])),
         "layers, channel error and phase error": replace(usual, error_variance=0.1 * gain, phase_error_deg=30),
         "layers, and sharing limits": replace(usual, sharing_mbps=np.array([0, 20, 1000])),
     }.items():

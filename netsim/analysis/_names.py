@@ -23,6 +23,8 @@ _TITLES = {
     "joint_stream_share": "share of joint streams",
     "late_ms": "greatest lateness",
     "infinite_drops": "infinite drops",
+    "spectral_efficiency": "spectral efficiency per BS",
+    "p5_spectral_efficiency": "5th-pct user's spectral efficiency",
     "jain_index": "Jain's index",
     "allocator_time_ms": "time per decision",
     "geometry_sinr_db": "geometry SINR",

@@ -17,8 +17,9 @@ _FILES = ["mean_file_throughput_mbps", "p5_file_throughput_mbps", "p50_file_dela
 _LEFT_OUT_WHEN_BRIEF = ("geomean_rate_mbps", "jain_index", "csi_age_ms", "late_share")
 _OUTAGE = "A user is in outage if it had data and got none. In a short drop, its turn may just not have come."
 MANY_LATE = 0.01
+OFF_TARGET = 0.05
 OVERLOAD = 0.8
-FEW_FILES = 100
+FEW_FILES = FEW_USERS = 100
 OWN_METRICS_IN_A_TABLE, MAX_OWN_METRICS = 6, 24
 
 
@@ -83,7 +84,7 @@ def _topics(results: Results, summary: pd.DataFrame, first: list[Section], *, br
         elif _known(headline.rows, "spectral_efficiency") and (not brief or _known(headline.rows, "block_error_rate")):
             yield _efficiency(headline.rows)
     if _known(summary, "block_error_rate"):
-        yield _blocks(summary)
+        yield _blocks(summary, summary.get("link_target_bler", results.scenario["link"]["target_bler"]))
     if "clusters" in results:
         yield _shared(results, summary)
 
@@ -98,12 +99,14 @@ def _nonzero(rows: pd.DataFrame, *metrics: str) -> list[str]:
 
 def _rates(rows: pd.DataFrame) -> Section:
     meaning = "Utility is the sum over a drop's users of ln(rate in Mbit/s)."
+    few = f"With under {FEW_USERS} users in a drop, its low percentiles are above those of all drops' users together."
+    notes = [few] * bool((rows["users"] < FEW_USERS).any())
     if not rows["zero_rate_users"].any():
         metrics, compared = (["utility", name, *_RATES] for name in ("geomean_rate_mbps", "geomean_ratio"))
-        return Section("User rates", rows, metrics, compared, meaning)
+        return Section("User rates", rows, metrics, compared, meaning, notes)
     metrics = ["outage_share", "zero_rate_users", "served_geomean_rate_mbps", *_RATES, "utility"]
     compared = ["outage_share", "served_geomean_ratio", *_RATES, "utility", "infinite_drops"]
-    notes = [
+    notes += [
         _OUTAGE,
         "Such a user makes its drop's utility -inf. Their count is a mean per drop.",
     ]
@@ -123,7 +126,7 @@ def _files(rows: pd.DataFrame) -> Section:
         "Files are counted per drop, by arrival after warm-up. Throughput and delay allow for unfinished ones."
     )
     if (rows["files"] < FEW_FILES).any():
-        notes.append(f"With under {FEW_FILES} files in a drop, its 5th and 95th percentiles are too mild.")
+        notes.append(f"With under {FEW_FILES} files in a drop, its 5th and 95th percentiles are too mild: raise slots.")
     if np.isinf(rows["p95_file_delay_ms"]).any():
         notes.append("A delay is infinite where, in some drop, too few files finished to reach that percentile.")
     leading, title = [*on_time, *outage, *_FILES], "Outage and files" if outage else "Files"
@@ -150,13 +153,18 @@ def _load(rows: pd.DataFrame) -> Section:
     return Section("Load", rows, metrics, compared, meaning, notes, titles={"sum_rate_mbps": "carried load"})
 
 
-def _blocks(rows: pd.DataFrame) -> Section:
+def _blocks(rows: pd.DataFrame, target: pd.Series | float) -> Section:
     harq = _known(rows, "retransmission_share", "dropped_block_share")
     metrics, meaning = ["block_error_rate", *harq], "The block error rate is that of first transmissions."
     if harq:
         meaning += " Retransmissions are a share of all transmissions."
         meaning += " Dropped blocks, which failed their last try, are a share of the new blocks."
-    return Section("HARQ" if harq else "Block errors", rows, metrics, metrics, meaning)
+    unsettled = (
+        "Where the error rate is well above link.target_bler, the outer loop needs more warmup_slots to settle, or the"
+        " CSI is too stale for even the lowest MCS."
+    )
+    notes = [unsettled] * bool((rows["block_error_rate"] > target + OFF_TARGET).any())
+    return Section("HARQ" if harq else "Block errors", rows, metrics, metrics, meaning, notes)
 
 
 def _shared(results: Results, rows: pd.DataFrame) -> Section:
@@ -189,6 +197,7 @@ def _decisions(results: Results, rows: pd.DataFrame) -> Section:
     notes = []
     if "fallback_share" in metrics:
         notes.append("The fallback share is the part of the BSs' slots that got no decision from the cloud in time.")
+        notes.append("In those slots backhaul.fallback decides, so the row's figures are a mix of the two.")
     metrics, compared = [name for name in metrics if name in rows], _known(rows, "allocator_time_ms")
     return Section("Decisions", rows, metrics, compared, meaning, notes, _lateness(rows, results.per_drop()))
 

@@ -25,6 +25,8 @@ def advice(scenario: Scenario, inputs: Inputs, uses: Uses) -> Iterator[str]:
     for model in inputs.models_in_use:
         yield from model.advice(outline)
     yield from _misleading(scenario, inputs, outline)
+    if uses.clusters and scenario.cooperation.cluster_size > 1 and inputs.size.cells > 1:
+        yield from _of_clusters(scenario, inputs, uses)
     if has_cloud:
         yield from unpunctual(scenario, inputs, outline, uses)
     yield from ignored(scenario, inputs, has_cloud, uses)
@@ -47,6 +49,20 @@ def _misleading(scenario: Scenario, inputs: Inputs, outline: Outline) -> Iterato
         yield (
             'channel.file_axes has no "drop", so every drop replays the same channel, and intervals over drops '
             "leave out the channel's randomness. Set drops = 1, or give each drop its own channel."
+        )
+
+
+def _of_clusters(scenario: Scenario, inputs: Inputs, uses: Uses) -> Iterator[str]:
+    for label, reason in uses.left_alone:
+        yield f"{label!r} serves each user from its own BS alone, since {reason}."
+    csi = scenario.csi
+    errors = (csi.estimation_snr_db, csi.pilot_power_dbm, csi.quantization_bits, csi.strongest_cells)
+    has_error = any(error is not None for error in errors)
+    if scenario.cooperation.sharing_mbps and has_error and inputs.models.adaptation.follows_true_sinr:
+        yield (
+            "cooperation.sharing_mbps bounds expected rates, but users get the Shannon rate of their true SINR, which "
+            "CSI error can make far higher. A BS may then send more shared data than its limit, and than shared_mbps "
+            'shows. With link.adaptation = "nr" or "olla", the rate is set before it is sent.'
         )
 
 

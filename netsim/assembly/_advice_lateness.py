@@ -24,6 +24,7 @@ def unpunctual(scenario: Scenario, inputs: Inputs, outline: Outline, uses: Uses)
         streams *= min(scenario.cooperation.cluster_size, size.cells)
     site_bits = sectors * message_bits(scenario, inputs).of_decision(min(streams, size.bands * size.users * layers))
     sending_ms = site_bits / backhaul.capacity_mbps / 1000 if backhaul.capacity_mbps else 0.0
+    sending_ms = to_ns(sending_ms) / NS_PER_MS  # as the clock rounds it
     latency_ns = np.array([to_ns(float(latency_ms)) for latency_ms in latencies_ms(scenario, inputs)])
     slack_ms = (outline.lead_slots * to_ns(outline.tti_ms) - to_ns(cloud.compute_ms) - latency_ns) / NS_PER_MS
     spare_ms = slack_ms[:, None] - sending_ms * np.arange(1, sectors + 1) / sectors  # [site, place in its queue]

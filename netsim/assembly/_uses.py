@@ -19,13 +19,25 @@ class Uses(NamedTuple):
 
     clusters: bool = False
     layers: bool = False
+    left_alone: tuple[tuple[str, str], ...] = ()
+    """The label of each that may be meant to use clusters but gets none, with the reason."""
 
 
 def uses_of(scenario: Scenario, allocators: Sequence[Allocator]) -> Uses:
     """`allocators` are instances of the scenario's own, in order."""
     fallback = [get_allocator(name)] if (name := scenario.backhaul.fallback_allocator) else []
     clusters = any(map(is_given_clusters, allocators, scenario.allocators))
-    return Uses(clusters, any(map(uses_streams, [*allocators, *fallback])))
+    reasons = zip(scenario.allocators, map(_why_alone, allocators, scenario.allocators), strict=True)
+    left_alone = tuple((spec.label, reason) for spec, reason in reasons if reason)
+    return Uses(clusters, any(map(uses_streams, [*allocators, *fallback])), left_alone)
+
+
+def _why_alone(allocator: Allocator, spec: AllocatorSpec) -> str | None:
+    if spec.runs_at == "bs":
+        return 'it has runs_at = "bs", and only the cloud forms clusters' if _takes_clusters(allocator) else None
+    if hasattr(allocator, "uses_streams") or type(allocator).__module__.startswith("netsim."):
+        return None
+    return "its class has no uses_streams. Set that to True to get clusters, or to False if you want none"
 
 
 def uses_cloud(scenario: Scenario) -> bool:
@@ -39,7 +51,11 @@ def idle_keys(spec: AllocatorSpec, swept: Iterable[str]) -> frozenset[str]:
 
 
 def is_given_clusters(allocator: Allocator, spec: AllocatorSpec) -> bool:
-    return spec.runs_at == "cloud" and uses_streams(allocator) and not getattr(allocator, "_ignores_clusters", False)
+    return spec.runs_at == "cloud" and _takes_clusters(allocator)
+
+
+def _takes_clusters(allocator: Allocator) -> bool:
+    return uses_streams(allocator) and not getattr(allocator, "_ignores_clusters", False)
 
 
 def uses_streams(allocator: Allocator) -> bool:

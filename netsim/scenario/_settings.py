@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationError, field_validator, model_validator
 
 from netsim._errors import InputError, hint
 from netsim._registry import MODEL_KINDS, name_of
 from netsim.scenario._allocator_spec import AllocatorSpec, allocator_option, parse_allocator
-from netsim.scenario._explain import explain
+from netsim.scenario._explain import explain, fields
 from netsim.scenario._model_choice import as_table, model_option
 from netsim.scenario._sections import (
     Backhaul,
@@ -29,6 +29,7 @@ from netsim.scenario._sections import (
 from netsim.scenario._table_keys import TABLE_KEYS
 from netsim.scenario._toml import MAX_NESTING, flatten, read_settings
 
+UNSET = "unset"  # None, for a file or the command line, which have no word for it
 _Allocator = Annotated[
     AllocatorSpec, PlainValidator(parse_allocator), PlainSerializer(lambda spec: spec.table() | {"name": spec.name})
 ]
@@ -183,7 +184,14 @@ def _plain(value: Any, key: str = "", depth: int = 0) -> Any:
         return [_plain(item, f"{key}[]", depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, str) and value == UNSET and _takes_a_number(key.removeprefix("sweep.").removesuffix("[]")):
+        return None
     return value.tolist() if hasattr(value, "tolist") else value  # NumPy's arrays and scalars
+
+
+def _takes_a_number(key: str) -> bool:
+    field = dict(fields(Scenario)).get(key)
+    return field is not None and not {int, float}.isdisjoint([field.annotation, *get_args(field.annotation)])
 
 
 def _entries(allocators: Any) -> list[Any]:

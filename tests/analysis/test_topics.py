@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from drops import drop
 
 import netsim
 from netsim.analysis import per_drop, write_report
@@ -79,3 +80,12 @@ def test_a_folder_of_format_1_gets_the_tables_that_its_columns_allow():
     shown = sections(netsim.load(Path(__file__).parents[1] / "store" / "format-1"))
     assert list(shown) == ["Files", "Load", "Block errors", "Decisions", "Own metrics"]
     assert shown["Load"].metrics == ["offered_mbps", "sum_rate_mbps"]
+
+
+@pytest.mark.parametrize(("target", "noted"), [(0.01, True), (0.5, False)])
+def test_the_summary_says_when_errors_are_off_target_and_users_are_few(target, noted):
+    stale = {"link": {"adaptation": "olla", "target_bler": target}, "backhaul.latency_ms": 3, "channel.speed_kmh": 60}
+    results = drop(stale | {"slots": 12 if noted else 200})
+    assert (results.summary()["block_error_rate"].item() > target + 0.05) == noted
+    assert ("well above link.target_bler" in format_summary(results)) == noted
+    assert "With under 100 users" in format_summary(results)

@@ -113,3 +113,31 @@ def test_the_backhaul_is_moot_for_a_local_scheduler():
 def test_a_backhaul_that_cannot_work_is_refused(values, words):
     with pytest.raises(netsim.InputError, match=words):
         advice(values)
+
+
+class Forgetful:
+    def allocate(self, problem):
+        return netsim.get_allocator("joint-rzf").allocate(problem)
+
+
+class Content(Forgetful):
+    uses_streams = False
+
+
+def test_each_allocator_that_may_have_wanted_clusters_is_named(tmp_path):
+    at_bs = [{"name": name, "label": f"local {name}", "runs_at": "bs"} for name in ("joint-rzf", "greedy-rzf")]
+    allocators = ["joint-rzf", "zero-forcing", Forgetful, Content, *at_bs]
+    with pytest.warns(netsim.NetsimWarning) as caught:
+        netsim.run(QUIET | {"drops": 1, "cooperation.cluster_size": 2, "allocators": allocators}, tmp_path, jobs=1)
+    assert [str(warning.message).split(" serves each")[0] for warning in caught] == ["'Forgetful'", "'local joint-rzf'"]
+
+
+def test_a_sharing_limit_that_the_true_rates_can_pass_brings_a_warning():
+    limited, noisy = {"cooperation": {"cluster_size": 2, "sharing_mbps": 50}}, {"csi.pilot_power_dbm": 0}
+    (text,) = advice(limited | noisy, "joint-rzf")
+    assert "more shared data than its limit" in text
+    assert advice(limited, "joint-rzf") == advice(limited | noisy | {"link.adaptation": "nr"}, "joint-rzf") == []
+
+
+def test_a_delay_under_the_clocks_tick_makes_no_decision_late():
+    assert advice({"backhaul.capacity_mbps": 1e9}) == []

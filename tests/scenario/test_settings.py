@@ -112,3 +112,10 @@ def test_a_value_for_a_swept_key_becomes_its_only_one():
     changed = scenario.with_values({"radio": {"tx_power_dbm": 46}, "allocator.iterations": 3})
     assert changed.sweep == {"radio.tx_power_dbm": [46], "allocator.iterations": [3], "seed": [1, 2]}
     assert scenario.with_values({"sweep": {}, "seed": 5}).sweep == {}
+
+
+def test_the_word_unset_stands_for_none_in_numeric_keys_only():
+    limited = Scenario(cooperation={"sharing_mbps": 5}, sweep={"csi.pilot_power_dbm": [0, "unset"]})
+    assert limited.sweep == {"csi.pilot_power_dbm": [0, None]}
+    assert limited.with_values({"cooperation.sharing_mbps": "unset"}).cooperation.sharing_mbps is None
+    assert Scenario(channel={"file_variable": "unset"}).channel.file_variable == "unset"

@@ -110,8 +110,8 @@ def _doubtful_level(trace: Trace, gain: np.ndarray) -> Iterator[str]:
     found = f"{trace.path}: a typical user's best link has a gain of {round(typical_db)} dB{_with_gain(trace)}."
     if typical_db > _SUSPECT_GAIN_DB:
         yield (
-            f"{found} Channels should include path loss; normalised ones make the noise all but vanish. Add it with"
-            " channel.file_gain_db, such as -125."
+            f"{found} Channels should include path loss; normalised ones make the noise all but vanish. "
+            + ("Lower that key." if trace.gain_db else "Add it with channel.file_gain_db, such as -125.")
         )
     elif trace.gain_db < _LOWEST_OFFSET_DB and typical_db - trace.gain_db < _SUSPECT_GAIN_DB:
         yield (
