@@ -28,8 +28,8 @@ class Read(NamedTuple):
         return self.inputs.layout
 
 
-def read(path, **network):
-    scenario = Scenario(network={"sites_file": path, "association": "strongest"} | network)
+def read(path, values=None, **network):
+    scenario = Scenario(network={"sites_file": path, "association": "strongest"} | network).with_values(values or {})
     inputs = checked_inputs(scenario)
     return Read(inputs, list(advice(scenario, inputs, Uses())))
 

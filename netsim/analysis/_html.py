@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_ROWS = 300
+MAX_STATIONS = 60
 MAX_ROOMY_COLUMNS = 10
 MAX_LEGEND_CHARACTERS = 60
 MAX_VALUE_CHARACTERS = 400
@@ -99,7 +100,7 @@ def figure(caption: str, ax: "Axes", description: str) -> str:
     return f'<figure><figcaption>{words}</figcaption><img alt="{alt}" src="{source}"></figure>'
 
 
-def scenario_tables(scenario: Mapping[str, Any], swept: Mapping[str, list[Any]]) -> str:
+def scenario_tables(scenario: Mapping[str, Any], swept: Mapping[str, list[Any]], remarks: Mapping[str, str]) -> str:
     """First the keys that are swept or differ from their defaults, then, folded away, all of them."""
     changed, every = [], []
     settings = by_key({name: part for name, part in scenario.items() if name != "sweep"})
@@ -109,7 +110,8 @@ def scenario_tables(scenario: Mapping[str, Any], swept: Mapping[str, list[Any]])
         if key in swept or key in in_tables or key == "allocators":
             continue
         default, meaning = scenario_fields().get(key, (value, ""))
-        row = _setting_row(key, _toml(value), _toml(default) if value != default else "", meaning)
+        shown = _toml(value) + (f" ({remarks[key]})" if key in remarks else "")
+        row = _setting_row(key, shown, _toml(default) if value != default else "", meaning)
         every.append(row)
         changed += [row] if value != default else []
     sweeps = []
@@ -135,6 +137,24 @@ def allocators_table(entries: Iterable[Mapping[str, Any]]) -> str:
         cells.append(_shortened(given, MAX_VALUE_CHARACTERS))
         rows.append(f"<tr>{''.join(tag('td', cell) for cell in cells)}</tr>")
     return _text_table(["allocator", "scheme", "runs at", "options"], rows)
+
+
+def stations_table(stations: pd.DataFrame, point: str) -> str:
+    """Without the columns that are empty throughout."""
+    names = ["bs", "site", "name", "tx_power_dbm", "height_m", "tilt_deg", "azimuth_deg", "latency_ms"]
+    shown = stations[names].dropna(axis=1, how="all").head(MAX_STATIONS)
+    rows = [f"<tr>{''.join(tag('td', _station_cell(v)) for v in row)}</tr>" for row in shown.itertuples(index=False)]
+    notes = [f"At {point}."] * bool(point)
+    if len(stations) > MAX_STATIONS:
+        notes.append(f"These are the first {MAX_STATIONS} of {len(stations):,}; the table base_stations has them all.")
+    note = tag("p", " ".join(notes), "note") if notes else ""
+    return f"{tag('h3', 'The BSs as simulated')}{note}{_text_table(list(shown), rows)}"
+
+
+def _station_cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{round(value, 6):.4g}" if isinstance(value, float) else _shortened(str(value), MAX_LEGEND_CHARACTERS)
 
 
 def _toml(value: Any) -> str:

@@ -13,9 +13,10 @@ import pandas as pd
 from netsim._errors import InputError, NetsimError
 from netsim.analysis import _html
 from netsim.analysis._html import tag
-from netsim.analysis._keys import distinct, varying
+from netsim.analysis._keys import distinct, point_text, select, varying
 from netsim.analysis._results import Results, load
 from netsim.analysis._sections import Section, headlines, page_sections
+from netsim.analysis._settings_used import flat_sweeps, listed_stations, overruled_settings
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -107,7 +108,11 @@ def _body(results: Results, summary: pd.DataFrame, baseline: str, name: str, csv
     yield from _figures(results, summary, differences if len(differences) else None)
     yield "<h2 id=scenario>Scenario</h2>"
     yield _html.allocators_table(results.scenario["allocators"])
-    yield _html.scenario_tables(results.scenario, swept)
+    stations = listed_stations(results)
+    yield _html.scenario_tables(results.scenario, swept, overruled_settings(results, stations))
+    if len(stations):
+        point = stations[results._points].iloc[0].to_dict()
+        yield _html.stations_table(select(stations, point), point_text(point, summary))
     yield tag("footer", ", ".join(f"{package} {version}" for package, version in manifest.get("versions", {}).items()))
 
 
@@ -132,6 +137,7 @@ def _notices(results: Results, summary: pd.DataFrame, swept: dict[str, list[Any]
             f"Unfinished: {done:,} of {rows * scenario['drops']:,} drops are here ({scenario['drops']:,} for each"
             " allocator and sweep point). Run the study again into the same folder to add the rest."
         )
+    yield from flat_sweeps(results)
     if varying(summary, ["drops"]):
         yield "Rows rest on different numbers of drops. Compare allocators by their paired differences."
     if summary["drops"].max() == 1:

@@ -11,6 +11,7 @@ from netsim.analysis._names import estimate_text
 from netsim.analysis._own_metrics import is_own_metric
 from netsim.analysis._results import Results
 from netsim.analysis._sections import Section, printed_sections
+from netsim.analysis._settings_used import flat_sweeps
 from netsim.analysis._statistics import INTERVAL
 
 MAX_ROWS = 100
@@ -24,6 +25,7 @@ def format_summary(results: Results) -> str:
     for section in printed_sections(results, summary):
         lines += [section.title] * bool(section.title)
         lines += [*(_table(section, summary) if section.metrics else []), *section.notes, *section.warnings, ""]
+    lines += [line for notice in flat_sweeps(results) for line in (_one_line(notice), "")]
     if summary["drops"].max() > 1:
         return "\n".join([*lines, "Means over drops, ± their 95% intervals."])
     return "\n".join([*lines, "One drop gives no interval."])

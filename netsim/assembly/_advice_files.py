@@ -4,8 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from netsim.assembly._advice_sectors import added_sectors, scattered_sites
+from netsim.assembly._advice_stated import overruled_columns
+from netsim.assembly._advice_unused import KEY_OF_COLUMN, is_given
 from netsim.assembly._inputs import Inputs
+from netsim.assembly._uses import uses_cloud
 from netsim.radio._layout import Layout
+from netsim.scenario._files._lists._faults import rows_text
+from netsim.scenario._files._lists._table import Table
 from netsim.scenario._settings import Scenario
 
 _FAR_M = 30e3
@@ -23,6 +29,29 @@ def doubtful_sites(scenario: Scenario, inputs: Inputs) -> Iterator[str]:
     if "tilt_deg" in sites.numbers and (omnidirectional or inputs.trace):
         reason = "channel.file gives the channels" if inputs.trace else "no row has an azimuth and network.sectors is 1"
         yield f"{sites.path}: column {sites.headings['tilt_deg']!r} has no effect, since {reason}"
+    yield from added_sectors(inputs)
+    yield from scattered_sites(inputs)
+    yield from overruled_columns(scenario, inputs)
+    yield from _gaps(scenario, inputs, sites)
+
+
+def _gaps(scenario: Scenario, inputs: Inputs, sites: Table) -> Iterator[str]:
+    """Empty cells among filled ones, which take a default that nobody chose."""
+    site, layout = sites.numbers["site"], inputs.layout
+    has_sectors = np.isin(site, layout.site_of_bs[~np.isnan(layout.azimuth_deg)])
+    columns = {  # the default, and the rows in which an empty cell matters
+        "latency_ms": (scenario.backhaul.latency_ms, np.isnan(inputs.listed_latency_ms)[site] & uses_cloud(scenario)),
+        "tx_power_dbm": (scenario.radio.tx_power_dbm, True),
+        "height_m": (inputs.models.path_loss.mast_m, not inputs.trace),
+        "tilt_deg": (scenario.network.tilt_deg, has_sectors & (not inputs.trace)),
+    }
+    for name, (default, matters) in columns.items():
+        key, is_empty = KEY_OF_COLUMN[name], np.isnan(sites.column(name))
+        if not is_empty.all() and (rows := np.flatnonzero(is_empty & matters)).size and not is_given(key, scenario):
+            yield (
+                f"{sites.path}, {rows_text(sites.lines[row] for row in rows)}: column {sites.headings[name]!r} has no"
+                f" value, so the default {key} = {default:g} is used. Fill the cells, or set that key to confirm it"
+            )
 
 
 def doubtful_users(scenario: Scenario, inputs: Inputs) -> Iterator[str]:

@@ -9,11 +9,18 @@ import numpy as np
 from netsim._registry import name_of
 from netsim.assembly._choose_models import KEY_OF_FIELD, KEY_OF_KIND, Models, field_names, keys_in_tables, native_models
 from netsim.assembly._inputs import Inputs, needs_positions
-from netsim.assembly._uses import CLOUD_ONLY, Uses
+from netsim.assembly._uses import CLOUD_ONLY, Uses, uses_cloud
 from netsim.scenario._model_choice import split
 from netsim.scenario._sections import Panel
 from netsim.scenario._settings import Scenario
 
+KEY_OF_COLUMN = {  # of a sites file, which wins over it
+    "latency_ms": "backhaul.latency_ms",
+    "tx_power_dbm": "radio.tx_power_dbm",
+    "height_m": "network.bs_height_m",
+    "tilt_deg": "network.tilt_deg",
+}
+_GIVES = "gives every site its"
 _DEFAULTS = Scenario()
 _GRID = ("layout", "area_m", "sites", "isd_m", "wraparound")
 _DROPPING = ("users_per_cell", "users", "placement")
@@ -25,15 +32,34 @@ _CLOUD_ONLY = [name for name, key in KEY_OF_FIELD.items() if key in CLOUD_ONLY]
 def ignored(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses) -> Iterator[str]:
     if in_tables := keys_in_tables(scenario):
         for key, value in in_tables.items():
-            if _is_given(key, scenario) and attrgetter(key)(scenario) != value:
+            if is_given(key, scenario) and attrgetter(key)(scenario) != value:
                 yield f"{key} has no effect, since the model's table gives its own."
         scenario = scenario.with_values({"sweep": {}, **in_tables})
     for key, reason in unused_keys(scenario, inputs, has_cloud, uses).items():
-        if _is_given(key, scenario) and attrgetter(key)(scenario) != attrgetter(key)(_DEFAULTS):
-            yield f"{key} has no effect, since {reason}."
+        if is_given(key, scenario) and attrgetter(key)(scenario) != attrgetter(key)(_DEFAULTS):
+            yield f"{key} has no effect, since {reason}.{_way_back(key, inputs) if _GIVES in reason else ''}"
 
 
-def _is_given(key: str, scenario: Scenario) -> bool:
+def _way_back(key: str, inputs: Inputs) -> str:
+    lines = inputs.sites.ignoring if inputs.sites else {}
+    return "".join(
+        f" To use the key in place of that column, {lines[name]}" for name in lines if KEY_OF_COLUMN.get(name) == key
+    )
+
+
+def idle_everywhere(keys: set[str], scenario: Scenario, inputs: Inputs, uses: Uses) -> set[str]:
+    """Those of the swept keys that have no effect at this point either."""
+    if keys and (in_tables := keys_in_tables(scenario)):
+        scenario = scenario.with_values({"sweep": {}, **in_tables})
+    return keys and keys & unused_keys(scenario, inputs, uses_cloud(scenario), uses).keys()
+
+
+def told_of_sweep(warning: str, idle_keys: set[str]) -> str:
+    key = warning.partition(" has no effect")[0]
+    return f"{key} is swept, but its rows will be equal: {warning}" if key in idle_keys else warning
+
+
+def is_given(key: str, scenario: Scenario) -> bool:
     section, _, name = key.rpartition(".")
     return name in getattr(scenario, section).model_fields_set
 
@@ -46,7 +72,7 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses)
     replayed, omnidirectional = bool(inputs.trace), np.isnan(inputs.layout.azimuth_deg).all()
     radio = ("path_loss", "fading", "bs_height_m", *_SECTOR_ANTENNA, *_fields_of("path_loss"), *_fields_of("fading"))
     no_sectors = f"{sites.path} has no sectors" if sites else "network.sectors is 1"
-    gives, flat = f"{sites and sites.path} gives every site its", not inputs.models.path_loss.uses_heights
+    gives, flat = f"{sites and sites.path} {_GIVES}", not inputs.models.path_loss.uses_heights
     directional = inputs.models.fading.is_directional()
     sees_height = directional and (scenario.panel.port_rows or 1) > 1
     rules = [  # the first that applies to a key gives its reason
@@ -93,7 +119,7 @@ def unused_keys(scenario: Scenario, inputs: Inputs, has_cloud: bool, uses: Uses)
             "all users move at channel.outdoor_speed_kmh",
         ),
         ((channel.strongest_links or 0) >= size.cells, ("strongest_links",), f"there are only {size.cells} BSs"),
-        (size.bands == 1, ("power_constraint",), "radio.bands is 1"),
+        (size.bands == 1, ("power_constraint",), "radio.bands and radio.subbands are both 1"),
         ((scenario.csi.strongest_cells or 0) >= size.cells, ("strongest_cells",), f"there are only {size.cells} BSs"),
         (scenario.backhaul.capacity_mbps is None, ("queue_ms",), "backhaul.capacity_mbps is not set"),
         (not (cloud.compute_ms or cloud.measure_compute), ("workers",), "cloud.compute_ms is 0"),

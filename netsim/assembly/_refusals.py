@@ -1,6 +1,6 @@
 """Every reason why a sweep point whose keys and files are each valid still cannot run."""
 
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from netsim._errors import InputError, hint
 from netsim._model import Size
 from netsim._registry import ALLOCATOR
 from netsim.allocators import Allocator, get_allocator
+from netsim.assembly._advice_sectors import nearest_sites, scattered_sites
 from netsim.assembly._footprint import amount, memory_bytes, network_bytes
 from netsim.assembly._inputs import Inputs, load_inputs, needs_positions
 from netsim.assembly._outline import outline_of
@@ -49,7 +50,8 @@ def _check_room(scenario: Scenario, inputs: Inputs) -> None:
             place(np.random.default_rng(0), inputs.layout, inputs.areas, inputs.size.cells, network.min_distance_m)
         except InputError as error:
             way_on = f". Or, to let cells be empty, {line('placement', 'uniform')}" * (network.placement != "uniform")
-            raise InputError(f"{error}{way_on}") from None
+            cause = next(chain(scattered_sites(inputs), nearest_sites(inputs, 4 * network.min_distance_m)), "")
+            raise InputError(f"{cause and cause + '. If not: '}{error}{way_on}") from None
 
 
 def _check_square(scenario: Scenario, inputs: Inputs) -> None:

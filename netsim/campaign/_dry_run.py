@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 
 from netsim._errors import InputError, NetsimWarning
-from netsim.assembly._describe import describe_inputs
+from netsim.assembly._describe import describe_inputs, describe_load
 from netsim.assembly._footprint import amount
 from netsim.campaign._budget import budget
 from netsim.campaign._cluster import connect
@@ -51,6 +51,7 @@ def dry_run(
     return "\n".join(
         [
             *_networks(study),
+            *describe_load(zip((point.scenario for point in study.points), study.inputs, strict=True)),
             *(f"note:    {note}" for note in (*study.notes, work.note) if note),
             f"drops:   {counts} ({factors}), of {scenario.slots:,} slots",
             f"memory:  about {amount(needs.memory_bytes)} for a drop, {at_once}",

@@ -10,6 +10,8 @@ from netsim._unshared import unshared
 from netsim.allocators._interface import Allocator
 from netsim.allocators._registry import get_allocator
 from netsim.assembly._advice import advice
+from netsim.assembly._advice_sectors import turned_sectors
+from netsim.assembly._advice_unused import idle_everywhere, told_of_sweep
 from netsim.assembly._choose_models import keys_in_tables
 from netsim.assembly._inputs import Inputs
 from netsim.assembly._refusals import check_fallback, check_fit, checked_inputs
@@ -46,7 +48,8 @@ class Study:
     @property
     def notes(self) -> list[str]:
         """What was assumed in reading its files."""
-        return list(dict.fromkeys(note for inputs in self.inputs for table in inputs.lists for note in table.notes))
+        notes = [note for inputs in self.inputs for table in inputs.lists for note in table.notes]
+        return list(dict.fromkeys(notes + [note for inputs in self.inputs for note in turned_sectors(inputs)]))
 
 
 def prepare(scenario: Scenario) -> Study:
@@ -57,6 +60,7 @@ def prepare(scenario: Scenario) -> Study:
     modules: dict[str, str] = {}
     inner: dict[str, dict[str, str]] = {spec.label: {} for spec in scenario.allocators}  # the code of what each wraps
     uses: dict[tuple[str, Any], Uses] = {}  # of each case tried
+    idle = {key for key, values in scenario.sweep.items() if len(values) > 1}
     for point in points:
         try:
             keys_in_tables(point.scenario, scenario.sweep)
@@ -75,6 +79,7 @@ def prepare(scenario: Scenario) -> Study:
                 check_fallback(point.scenario, inputs[-1].size)
                 uses[case] = uses_of(point.scenario, allocators)
             warned += [(text, inputs[-1]) for text in advice(point.scenario, inputs[-1], uses[case])]
+            idle = idle_everywhere(idle, point.scenario, inputs[-1], uses[case])
         except InputError as error:
             if not point.values:
                 raise
@@ -89,7 +94,8 @@ def prepare(scenario: Scenario) -> Study:
     for part in (simulator, *code.values(), *fallbacks.values(), *filter(None, models.values())):
         modules |= part["modules"]
     swept = _swept_columns(scenario, points)
-    return Study(scenario, points, inputs, swept, code, fallbacks, models, simulator, modules, _once_each(warned))
+    warnings = [told_of_sweep(text, idle) for text in _once_each(warned)]
+    return Study(scenario, points, inputs, swept, code, fallbacks, models, simulator, modules, warnings)
 
 
 def _check_whole(scenario: Scenario, points: list[Point]) -> None:

@@ -3,12 +3,15 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
-from netsim._errors import hint
+from netsim._errors import InputError, hint
+from netsim._model import Model
+from netsim._registry import MODEL_KINDS, options_of
 
 
 def fields(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
@@ -49,7 +52,7 @@ def _line(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     kind, value = problem["type"], problem["input"]
     reason = problem["msg"].removeprefix("Value error, ").removeprefix("Input ").replace("a valid ", "of type ")
     if kind == "extra_forbidden":
-        return f"{key} = {show(value)} is not a known key. {_key_hint(problem['loc'], model)}"
+        return f"{key} = {show(value)} is not a known key. {_key_hint(problem['loc'], value, model)}"
     if kind == "model_type":
         return f"{key} = {show(value)} should be a section, such as [{key}] with its keys below"
     if kind == "literal_error" and (choices := re.findall(r"'([^']*)'", problem["ctx"]["expected"])):
@@ -63,12 +66,41 @@ def _line(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
     return f"{key} = {show(value)} {reason}"
 
 
-def _key_hint(location: tuple[str, ...], model: type[BaseModel]) -> str:
+def _key_hint(location: tuple[str, ...], value: Any, model: type[BaseModel]) -> str:
     *sections, name = location
+    as_option = [
+        f"It is an option of the {MODEL_KINDS[key].noun} {owner!r}; {_in_table(key, owner, name, value)}"
+        for key, owner in models_with_option(name)
+    ]
     for key, _ in fields(model):
         if name in (key, key.rpartition(".")[2]):
             section, _, leaf = key.rpartition(".")
-            return f"Did you mean {leaf!r} " + (f"in the section [{section}]?" if section else "above all sections?")
+            elsewhere = f"Did you mean {leaf!r} " + (
+                f"in the section [{section}]?" if section else "above all sections?"
+            )
+            is_here = any(key.split(".")[:1] == sections for key, _ in models_with_option(name))
+            return " ".join([elsewhere, *as_option[:is_here]])
     for section in sections:
         model = type(model.model_fields[section].default)
-    return hint(name, model.model_fields)
+    own = [
+        f" For an option of your own {kind.noun}, {_in_table(key, 'module:Class', name, value)}"
+        for key, kind in MODEL_KINDS.items()
+        if key.split(".")[:1] == sections
+    ]
+    return as_option[0] if as_option else hint(name, model.model_fields) + "".join(own)
+
+
+def _in_table(key: str, owner: str, option: str, value: Any) -> str:
+    section, name = key.split(".")
+    return f"write under [{section}]: {name} = {show({'name': owner, option: value})}"
+
+
+def models_with_option(option: str) -> Iterator[tuple[str, str]]:
+    """The key and the name of each built-in model that takes it in its table alone. No plug-in is imported."""
+    for key, kind in MODEL_KINDS.items():
+        for name, entries in kind.entries().items():
+            if len(entries) == 1 and entries[0].module.startswith("netsim."):
+                with suppress(InputError):  # it is reported if it is chosen
+                    factory = kind.resolve(name)
+                    if Model not in getattr(factory, "__mro__", ()) and option in options_of(factory)[0]:
+                        yield key, name

@@ -11,7 +11,7 @@ from typing import Any
 from netsim._errors import InputError, hint
 from netsim._registry import MODEL_KINDS, name_of
 from netsim.scenario._allocator_spec import OPTION, allocator_option
-from netsim.scenario._explain import fields, show
+from netsim.scenario._explain import fields, models_with_option, show
 from netsim.scenario._model_choice import model_option, split, with_name
 from netsim.scenario._settings import Scenario
 from netsim.scenario._table_keys import TABLE_KEYS
@@ -109,6 +109,8 @@ def _check_key(key: str, values: list[Any]) -> None:
     if key not in known and not option.isidentifier():
         leaf = key.rpartition(".")[2]
         elsewhere = [name for name in known if name.rpartition(".")[2] == leaf]
+        elsewhere += [f"{model_key}.{leaf}" for model_key, _ in models_with_option(leaf)]
+        elsewhere.sort(key=lambda name: name.partition(".")[0] != key.partition(".")[0])
         advice = f"Did you mean {elsewhere[0]!r}?" if elsewhere else hint(key, [*known, f"{OPTION}OPTION"])
         raise InputError(f"sweep has {key!r}, which is not a known key. {advice}")
     if key in MODEL_KINDS:

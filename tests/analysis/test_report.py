@@ -1,5 +1,6 @@
 import base64
 import csv
+import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ import pytest
 
 import netsim
 from netsim.analysis import write_report
+from netsim.analysis._text import format_summary
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::netsim.NetsimWarning")
 NETWORK = {"sites": 1, "users_per_cell": 3, "antennas": 2}
@@ -113,3 +115,27 @@ def test_a_bad_baseline_or_place_is_refused_clearly(tmp_path):
     with pytest.raises(netsim.NetsimError, match="cannot write"):
         write_report(results, tmp_path / "file")
     assert (tmp_path / "file").read_text() == "kept"
+
+
+def test_the_page_shows_what_a_sites_file_made_of_the_settings(tmp_path, monkeypatch):
+    monkeypatch.setattr("netsim.analysis._report._figures", lambda *_: [])
+    monkeypatch.setattr("netsim.analysis._html.MAX_STATIONS", 2)
+    rows = ["<b>Mill</b>,0,0,90,46,30,0.5", "Hill,900,0,270,40,,1.5", "Dale,0,900,180,40,20,1"]
+    (tmp_path / "sites.csv").write_text("\n".join(["name,x_m,y_m,azimuth,power_dbm,height,latency", *rows]))
+    network = {"sites_file": tmp_path / "sites.csv", "users_per_cell": 1, "antennas": 2, "bs_height_m": 22}
+    sweep = {"backhaul.latency_ms": [0, 4], "radio.noise_figure_db": [5, 9]}
+    settings = {"network": network, "radio": {"tx_power_dbm": 41}, "sweep": sweep, "allocators": "matched-filter"}
+    results = run(tmp_path / "out", drops=1, **settings)
+    text = Page(write_report(results)).text
+    for part in [
+        "radio.tx_power_dbm 41 (not used",
+        "network.bs_height_m 22 (only where the sites file gives none)",
+        "network.tilt_deg 12 with sectors",
+        "0 0 <b>Mill</b> 46 30 12 90 0.5",
+        "1 1 Hill 40 22 12 270 1.5",
+        "the first 2 of 3",
+    ]:
+        assert part in text
+    assert "Dale" not in text
+    for shown in (text, format_summary(results)):
+        assert re.findall(r"swept key (\S+) changed nothing", shown) == ["backhaul.latency_ms"]

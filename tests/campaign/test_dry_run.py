@@ -82,3 +82,12 @@ def test_it_refuses_what_a_run_would(command, tmp_path, argument, cause):
     for dry in (["--dry-run"], []):
         status, _, err = command(argument, *dry)
         assert (status, cause in err) == (2, True)
+
+
+def test_it_tells_subbands_from_bands_and_the_offered_load(command):
+    out = command("--dry-run", "--set=radio.subbands=13")[1]
+    assert ("1 band of 13 subbands" in out, "load:" in out) == (True, False)
+    out = command("--dry-run", "--set=traffic.model=ftp3", "--set=sweep.traffic.arrivals_per_s=[1,5]")[1]
+    assert "about 8 to 40 Mbit/s offered to a cell" in out  # 2 users, and files of 4 Mbit
+    model = '{name = "periodic", period_ms = 1, frame_kb = 1, size_spread = 0, jitter_ms = 0}'
+    assert "about 16 Mbit/s" in command("--dry-run", f"--set=traffic.model={model}")[1]

@@ -20,28 +20,28 @@ def two_carriers(folder, heading, first, second, turn=5):
 
 @pytest.mark.parametrize("turn", [0, 5])
 @pytest.mark.parametrize(
-    ("heading", "first", "second"),
+    ("heading", "first", "second", "ghz"),
     [
-        ("EARFCN", 1300, 6300),
-        ("NR-ARFCN", 632628, 428000),
-        ("earfcnDL", 1300, 6300),
-        ("Band", "B3", "B20"),
-        ("FreqBand", "n78", "n1"),
-        ("DL Frequency (MHz)", 1842.5, 796),
-        ("Fréquence", 1800, 800),
-        ("radio", "LTE", "GSM"),
-        ("Technology", "5G", "4G"),
-        ("kind", "LTE 1800", "UMTS 900"),
+        ("EARFCN", 1300, 6300, 1.8),
+        ("NR-ARFCN", 632628, 428000, 3.5),
+        ("earfcnDL", 1300, 6300, 1.8),
+        ("Band", "B3", "B20", 1.8),
+        ("FreqBand", "n78", "n1", 3.5),
+        ("DL Frequency (MHz)", 1842.5, 796, 1.8),
+        ("Fréquence", 1800, 800, 1.8),
+        ("radio", "LTE", "GSM", 2),
+        ("Technology", "5G", "4G", 2),
+        ("kind", "LTE 1800", "UMTS 900", 1.8),
     ],
 )
-def test_rows_on_other_carriers_are_left_out(tmp_path, heading, first, second, turn):
-    path = two_carriers(tmp_path, heading, first, second, turn)
-    found = read(path)
+def test_rows_on_other_carriers_are_left_out(tmp_path, heading, first, second, ghz, turn):
+    path, radio = two_carriers(tmp_path, heading, first, second, turn), {"radio.carrier_ghz": ghz}
+    found = read(path, radio)
     assert_is_town(found, warnings=1)
     assert found.layout.azimuth_deg.tolist() == [0, 120, 240] * 3
     assert repr(heading) in found.warnings[0]
     assert told(found.warnings[0]) == {"sites_where": {heading: first}}
-    assert_is_town(read(path, **told(found.warnings[0])))
+    assert_is_town(read(path, radio, **told(found.warnings[0])))
     assert read(path, sites_where={heading: second}).layout.azimuth_deg[0] == turn
 
 
@@ -59,7 +59,8 @@ def test_the_carrier_with_most_rows_is_told_by_all_its_columns(tmp_path):
 
 def test_listed_carriers_are_all_kept_whatever_else_tells_them_apart(tmp_path):
     found = read(two_carriers(tmp_path, "earfcn,band", "1300,B3", "6300,B20"), sites_where={"earfcn": [1300, 6300]})
-    assert_is_town(found)
+    assert_is_town(found, warnings=1)
+    assert "0.806 to 1.815), but radio.carrier_ghz = 2.0 is used" in found.warnings[0]
     assert found.inputs.size.cells == 18
     cells = ["B3,1300", "B3,1617", "B20,6300", "B3,1617", "B1,100"]
     assert kept(tmp_path, "band,earfcn", *cells, sites_where={"band": ["b3", "B20"]})[0] == [1, 2, 3]
@@ -75,7 +76,9 @@ def test_a_cell_may_list_a_sites_carriers(tmp_path):
     "heading", ["bandwidth", "Channel BW", "frequency_reuse", "backhaul technology", "radio_model"]
 )
 def test_a_heading_of_something_else_leaves_every_row(tmp_path, heading):
-    assert kept(tmp_path, heading, 10, 20, 20) == ([0, 1, 2], [])
+    rows, warnings = kept(tmp_path, heading, 10, 20, 20)
+    assert rows == [0, 1, 2]
+    assert ["radio.bandwidth_mhz" in text for text in warnings] == [True] * (heading in ("bandwidth", "Channel BW"))
 
 
 def test_a_column_with_one_known_carrier_leaves_every_row(tmp_path):
@@ -83,9 +86,9 @@ def test_a_column_with_one_known_carrier_leaves_every_row(tmp_path):
 
 
 def test_a_column_that_may_be_the_carrier_is_named_but_not_acted_on(tmp_path):
-    rows, (warning,) = kept(tmp_path, "licensed band", 3, 20, 20)
+    rows, (warning,) = kept(tmp_path, "licensed band", 3, 1, 1)
     assert rows == [0, 1, 2]
-    assert kept(tmp_path, "licensed band", 3, 20, 20, **told(warning)) == ([0, 1, 2], [])
+    assert kept(tmp_path, "licensed band", 3, 1, 1, **told(warning)) == ([0, 1, 2], [])
 
 
 def test_bad_cells_on_another_carrier_do_not_matter(tmp_path):

@@ -119,3 +119,18 @@ def test_the_word_unset_stands_for_none_in_numeric_keys_only():
     assert limited.sweep == {"csi.pilot_power_dbm": [0, None]}
     assert limited.with_values({"cooperation.sharing_mbps": "unset"}).cooperation.sharing_mbps is None
     assert Scenario(channel={"file_variable": "unset"}).channel.file_variable == "unset"
+
+
+@pytest.mark.parametrize(
+    ("key", "line"),
+    [
+        ("traffic.deadline_ms", '[traffic]: model = {name = "periodic", deadline_ms = 2}'),
+        ("traffic.jitter_ms", '[traffic]: model = {name = "periodic", jitter_ms = 2}'),
+        ("cloud.alpha", '[cloud]: objective = {name = "alpha-fair", alpha = 2}'),
+        ("channel.walls", '[channel]: path_loss = {name = "module:Class", walls = 2}'),
+    ],
+)
+def test_a_models_option_given_as_a_key_is_shown_in_its_table(key, line):
+    with pytest.raises(InputError) as caught:
+        Scenario().with_values({key: 2})
+    assert str(caught.value).endswith(line)

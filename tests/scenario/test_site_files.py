@@ -51,13 +51,13 @@ SAVED = {
 @pytest.mark.parametrize("variant", SAVED)
 def test_a_list_as_spreadsheets_save_it_reads_as_the_clean_one(tmp_path, variant):
     (tmp_path / "sites.csv").write_bytes(SAVED[variant])
-    assert_is_the_clean_list(loaded(tmp_path / "sites.csv"))
+    assert_is_the_clean_list(loaded(tmp_path / "sites.csv", **{"radio.tx_power_dbm": 43}))
 
 
 def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
     (tmp_path / "sites.csv").write_bytes(EUROPEAN.encode("cp1252"))
     with pytest.warns(NetsimWarning, match="Windows-1252"):
-        assert_is_the_clean_list(loaded(tmp_path / "sites.csv"))
+        assert_is_the_clean_list(loaded(tmp_path / "sites.csv", **{"radio.tx_power_dbm": 43}))
 
 
 @pytest.mark.parametrize(
@@ -137,10 +137,11 @@ def test_what_might_be_misread_or_ignored_gets_a_warning(tmp_path, lines, values
 
 def test_a_lone_row_gets_the_scenarios_sectors_and_listed_sectors_stay_as_they_are(tmp_path):
     rows = ["A,0,0,,", "B,900,0,300,", "C,0,900,10,1", "D,900,900,,", "C,0,900,190,"]
-    inputs = loaded(
-        written(tmp_path / "sites.csv", "name,x,y,azimuth,latency", *rows),
-        **{"network.sectors": 3, "backhaul.latency_ms": [5, 6, 7, 8]},
-    )
+    with pytest.warns(NetsimWarning, match=r"'A', 'B', 'D' \(rows 2, 3 and 5\). So 5 rows give 11 BSs"):
+        inputs = loaded(
+            written(tmp_path / "sites.csv", "name,x,y,azimuth,latency", *rows),
+            **{"network.sectors": 3, "backhaul.latency_ms": [5, 6, 7, 8]},
+        )
     assert inputs.layout.site_of_bs.tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 3, 3, 3]
     assert inputs.layout.azimuth_deg.tolist() == [60, 180, 300, 300, 60, 180, 10, 190, 60, 180, 300]
     assert inputs.layout.site_names == ["A", "B", "C", "D"]

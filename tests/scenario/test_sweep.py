@@ -34,6 +34,7 @@ def test_equal_numbers_are_one_point_but_true_is_not_one():
         ({"backhaul.latency": [1]}, "Did you mean 'backhaul.latency_ms'"),
         ({"speed_kmh": [1]}, "Did you mean 'channel.speed_kmh'"),
         ({"backhaul": [1]}, "not a known key"),
+        ({"traffic.jitter_ms": [1]}, "Did you mean .traffic.model.jitter_ms"),
         ({"drops": [1, 2]}, "drops cannot be swept"),
         ({"allocator.name": ["sqp"]}, "list them all in allocators"),
         ({"allocator.x": [object()]}, "should be finite numbers"),

@@ -1,7 +1,7 @@
 """How each column's text is taken from a row: from its cell, from part of a cell, or from several."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 from netsim.scenario._files._lists._angles import point_in
 from netsim.scenario._files._lists._columns import DEGREES, METRES, ONE_CELL, Column, words_of
 from netsim.scenario._files._lists._header import Header
+from netsim.scenario._files._lists._meanings import kind_of_tilt, other_meaning, other_tilt
 from netsim.scenario._files._lists._page import cell_of, clean
 
 _MINUTES, _SECONDS = r"mm?|mn|mins?|minutes?", r"ss?|sc|secs?|seconds?"
@@ -53,18 +54,47 @@ def look_alikes(header: Header, fields: dict[str, Field], columns: list[Column],
         if any((point := point_in(cell)) and point.z for cell in header.sampled(at)):
             alike[at] = "height_m"
     line: dict = {}
-    doubts = []
-    for at, name in sorted(alike.items(), key=lambda item: (_is_of_ground(header.headings[item[0]]), item[0])):
-        what = "the z of column" if at in read else "column"
-        doubts.append(f"{what} {header.headings[at]!r} is ignored, but looks like {name}")
-        if name == "tx_power_dbm" and "db" not in header.headings[at].lower():
+    doubts, chosen = [], {name: header.headings[field.places[0]] for name, field in fields.items()}
+    for at, name in sorted(alike.items(), key=lambda item: (_rank(item[1], header.headings[item[0]]), item[0])):
+        heading, what = header.headings[at], "the z of column" if at in read else "column"
+        meaning = other_meaning(name, heading)
+        if name == "tilt_deg" and name not in chosen and not meaning:
+            doubts.append(f"column {heading!r} is ignored: a tilt is read only if named, as lists differ in its sign")
+        elif name == "tilt_deg" and (lost := other_tilt(chosen.get(name, ""), heading)):
+            doubts.append(lost)
+        else:
+            doubts.append(f"{what} {heading!r} is ignored, but looks like {meaning or name}")
+        if meaning:
+            doubts[-1] += f", in a column headed {name}" * (name not in chosen)
+        elif name == "tx_power_dbm" and "db" not in heading.lower():
             doubts[-1] += " (in dBm, unless the heading gives a unit)"
-        if name in line or name in fields:
+        if meaning or name in chosen:
             line.setdefault("ignore", []).append(header.reference(at))
         else:
-            line[name] = header.reference(at)
-    advice = f"To read what is meant so, and to list the rest under ignore, {header.request.columns_line(line)}"
-    return [f"{header.where}: {'; '.join(doubts)}. {advice}"] if doubts else []
+            line[name], chosen[name] = header.reference(at), heading
+    aim = "read what is meant so, and to list the rest under ignore" if line.keys() - {"ignore"} else "go on without"
+    return [f"{header.where}: {'; '.join(doubts)}. To {aim}, {header.request.columns_line(line)}"] if doubts else []
+
+
+def misread(header: Header, fields: dict[str, Field], columns: list[Column]) -> Iterator[str]:
+    """Warnings of columns that are read as what they seem not to hold. To name them does not end these."""
+    for column in (column for column in columns if column.name in fields):
+        heading = header.headings[fields[column.name].places[0]]
+        if meaning := other_meaning(column.name, heading):
+            yield f"{header.path}: column {heading!r} is read as {column.name}, but looks like {meaning}"
+        for at in header.named.get("ignore", ()) if column.name == "tilt_deg" else ():
+            is_tilt = column.resembles(header.headings[at]) and re.search("[1-9]", "".join(header.sampled(at)))
+            if is_tilt and (lost := other_tilt(heading, header.headings[at])):
+                yield f"{header.path}: {lost}"
+
+
+def _rank(name: str, heading: str) -> int:
+    """Of several look-alikes, the lowest is proposed."""
+    if other_meaning(name, heading):
+        return 3
+    if name == "tilt_deg":
+        return {"total": -1, "mechanical": 1}.get(kind_of_tilt(heading), 0)
+    return _is_of_ground(heading)
 
 
 def _is_of_ground(heading: str) -> bool:

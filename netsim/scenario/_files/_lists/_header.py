@@ -18,6 +18,14 @@ from netsim.scenario._table_keys import listed
 _MAX_TITLE_ROWS, _SAMPLE_ROWS = 100, 500
 _ANGLES = {"lat": "latitude", "latitude": "latitude"} | dict.fromkeys(("lon", "lng", "long", "longitude"), "longitude")
 _OF_AN_ANGLE = re.compile(r"wgs|84|epsg|4326|dd?|dms|deg|degrees?|dec|decimal|n|e|gps|geo|site|cell|station|user|ue|bs")
+_OTHER_NAMES = {  # for a list with no plainer one, the best first
+    "sites": (
+        r"(site|station|mast|bs|[eg]n(ode)?b)_?name",
+        r"(site|station|mast|bs|[eg]n(ode)?b)(_?(id|code|no|number|ref))?",
+        r"(cell|sector)_?name",
+    ),
+    "users": (r"(user|ue)_?name", r"(user|ue)(_?id)?"),
+}
 _POINT_HEADING = re.compile(r"geom|wkt|posi|locat|[ck]oord|point|gps|lat\w*?_?l[on]|l(on|ng)\w*?_?lat")
 
 
@@ -225,6 +233,9 @@ def _places(header: Header, columns: list[Column]) -> dict[str, list[int]]:
                 f"{header.where}: columns {free[first]!r} and {free[others[0]]!r} both give {name}; keep one, or {line}"
             )
     places = {name: found[:1] for name, found in places.items()} | named
+    for pattern in _OTHER_NAMES[header.request.of]:
+        if names := [at for at, heading in enumerate(free) if re.fullmatch(pattern, key_of(heading))]:
+            places.setdefault("name", names[:1])
     for frame in (METRES, DEGREES):
         if not places.keys() >= set(frame):
             if half := named.keys() & frame:

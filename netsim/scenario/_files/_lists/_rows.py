@@ -12,7 +12,7 @@ import numpy as np
 from netsim._errors import InputError
 from netsim.scenario._files._lists._columns import DEGREES, METRES, NAME, POSITIONS, Column, key_of
 from netsim.scenario._files._lists._faults import Faults, rows_text
-from netsim.scenario._files._lists._fields import Field, fields_of, look_alikes, missed_parts
+from netsim.scenario._files._lists._fields import Field, fields_of, look_alikes, misread, missed_parts
 from netsim.scenario._files._lists._formats import open_pages
 from netsim.scenario._files._lists._frames import Axes, axes_of, settled
 from netsim.scenario._files._lists._header import Header, find_header
@@ -115,6 +115,7 @@ def _begin(header: Header, optional: list[Column]) -> tuple[Rows, list[Row]]:
         rows.axes = axes_of(header, fields, found[METRES])
     doubted = optional + list(POSITIONS[2:]) * (not rows.axes.is_stated and DEGREES not in rows.frames)
     header.page.warnings.extend(look_alikes(header, fields, doubted, rows.where.places.values()))
+    header.page.warnings.extend(misread(header, fields, optional))
     header.page.warnings.extend(missed_parts(header, fields))
     if crop := header.request.crop:
         rows.circle = Circle(crop, rows.axes, rows.frames)

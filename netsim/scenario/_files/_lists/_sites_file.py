@@ -1,16 +1,19 @@
 """`network.sites_file`: a row for each site, or for each sector."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim._errors import InputError
 from netsim.scenario._files._lists._carriers import one_carrier, one_operator, telling_columns, warn_of_status
-from netsim.scenario._files._lists._columns import HEIGHT_ALIKE, Column, words_of
+from netsim.scenario._files._lists._columns import HEIGHT_ALIKE, Column
 from netsim.scenario._files._lists._faults import Faults
+from netsim.scenario._files._lists._header import Header
 from netsim.scenario._files._lists._merging import merged
 from netsim.scenario._files._lists._request import Request
-from netsim.scenario._files._lists._rows import Rows, read_rows, too_many
+from netsim.scenario._files._lists._rows import read_rows, too_many
+from netsim.scenario._files._lists._stated import stated, stating_columns
 from netsim.scenario._files._lists._table import Table, parse
 from netsim.scenario._sections import MAX_DELAY_MS
 
@@ -35,14 +38,14 @@ _OPTIONAL = [
         "tx_power_dbm",
         ("tx_power_dbm", "power_dbm", "tx_power", "power"),
         *(-50, 100, ("dbm",)),
-        r"\w*(power|pwr|eirp)\w*|erp|pire|ptx|pt|pmax|dbm|dbw|watts?|\w*leistung|puissance|poten[cz]i?a"
+        r"\w*(power|pwr|eirp)\w*|erp|pire|epre|ptx|pt|pmax|dbm|dbw|watts?|\w*leistung|puissance|poten[cz]i?a"
         r"|\w*vermogen|moc|мощность|\w*功率",
     ),
     Column(
         "latency_ms",
         ("latency_ms", "latency", "backhaul_latency_ms", "backhaul_latency", "backhaul_ms"),
         *(0, MAX_DELAY_MS, ("ms",)),
-        r"\w*laten[cz]\w*|delay|rtt",
+        r"\w*laten[cz]\w*|delay|rtt|ping|roundtrip|trip",
     ),
 ]
 
@@ -56,34 +59,30 @@ class Sites(NamedTuple):
 
 
 def read_sites(path: str, request: Request) -> Table:
-    rows = one_carrier(read_rows(path, request, _OPTIONAL, MAX_HELD_ROWS, telling_columns))
+    rows = one_carrier(read_rows(path, request, _OPTIONAL, MAX_HELD_ROWS, _also_held))
     warn_of_status(rows)
     table = merged(parse(rows), one_operator(rows), always=request.merges_near)
     if len(table.lines) > MAX_ROWS:
         raise too_many(path, request, MAX_ROWS, table.positions)
-    _check_latencies(table, rows)
+    _check_latencies(table)
     heading = table.headings.get("tx_power_dbm", "dbm")
     if "dbm" not in heading.lower() and "tx_power_dbm" not in rows.header.named:  # lists give watts just as often
         table.warnings.append(
             f"{path}: column {heading!r} is read as dBm; give it the heading tx_power_dbm to confirm that"
-        )
-    if {"eirp", "erp", "pire"} & set(words_of(heading)):
-        table.warnings.append(
-            f"{path}: column {heading!r} is read as transmit power, so the antenna's gain counts twice"
-        )
-    if {"rs", "crs", "ssb", "epre", "pilot", "cpich", "reference", "hz", "mhz"} & set(words_of(heading)):
-        table.warnings.append(
-            f"{path}: column {heading!r} is read as the power over the whole band, but looks like that of a part of it"
         )
     tilt_deg = table.column("tilt_deg")
     if (tilt_deg < 0).any() and not (tilt_deg > 0).any():
         table.warnings.append(
             f"{path}: column {table.headings['tilt_deg']!r} is negative, which tilts the sectors upwards"
         )
-    return table
+    return replace(table, stated=stated(rows))
 
 
-def _check_latencies(table: Table, rows: Rows) -> None:
+def _also_held(header: Header) -> list[int]:
+    return sorted({*telling_columns(header), *stating_columns(header)})
+
+
+def _check_latencies(table: Table) -> None:
     faults, latency_ms = Faults(table.path), table.column("latency_ms")
     first_of: dict[int, int] = {}
     for row in np.flatnonzero(~np.isnan(latency_ms)).tolist():
@@ -93,8 +92,7 @@ def _check_latencies(table: Table, rows: Rows) -> None:
             text += ", but the sectors of a site share one backhaul"
             faults.add(table.lines[row], "backhaul", text, table.headings["latency_ms"])
     if faults:
-        line = rows.header.ignoring(rows.fields["latency_ms"].places)
-        faults.remedies.append(f"Correct those cells, or, to do without latency_ms, {line}")
+        faults.remedies.append(f"Correct those cells, or, to do without latency_ms, {table.ignoring['latency_ms']}")
         raise faults.error()
 
 

@@ -1,5 +1,6 @@
 """A list as numbers: every row has a position, and every value is in range."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,6 +11,7 @@ from netsim.scenario._files._lists._columns import DEGREES, METRES, PLACING
 from netsim.scenario._files._lists._frames import Positions, doubt_of_metres, settled
 from netsim.scenario._files._lists._rows import Rows
 from netsim.scenario._files._lists._selection import crop_line
+from netsim.scenario._files._lists._stated import Stated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,8 @@ class Table:
     headings: dict[str, str]  # column -> its heading as the file spells it
     used: list[str]  # in words: each heading that was read, and as what
     ignored: list[str]  # the other headings
+    ignoring: dict[str, str]  # column -> the line to write so that it is not read
+    stated: Sequence[Stated] = ()
     total_rows: int  # in the file
     uses_crs_key: bool
     warnings: list[str]
@@ -70,6 +74,7 @@ def parse(rows: Rows) -> Table:
         headings=headings,
         used=[f"{header.headings[at]!r} as {' and '.join(uses)}" for at, uses in sorted(used.items())],
         ignored=[heading for at, heading in enumerate(header.headings) if heading and at not in used],
+        ignoring={name: header.ignoring(fields[name].places) for name in numbers},
         total_rows=rows.total,
         uses_crs_key=rows.axes.uses_crs_key,
         warnings=warnings,
