@@ -1,19 +1,13 @@
 """What was read for a sweep point, in words."""
 
 from collections.abc import Iterable, Iterator
-from copy import copy
-from itertools import islice
 
 import numpy as np
 
 from netsim.assembly._inputs import Inputs
-from netsim.network._own_traffic import OwnTraffic
-from netsim.network._traffic import Ftp3, Traffic
 from netsim.scenario._files._lists._columns import DEGREES
 from netsim.scenario._files._lists._table import Table
 from netsim.scenario._settings import Scenario
-
-_TRIAL_USERS, _TRIAL_FILES = 20, 50_000
 
 
 def describe_inputs(inputs: Inputs) -> Iterator[str]:
@@ -42,26 +36,11 @@ def describe_load(points: Iterable[tuple[Scenario, Inputs]]) -> Iterator[str]:
     loads = []
     for scenario, inputs in points:
         if (case := repr((scenario.traffic, scenario.slots, scenario.tti_ms))) not in of_user:
-            of_user[case] = _user_mbps(inputs.models.traffic, inputs.size.users)
+            of_user[case] = inputs.models.traffic.user_mbps(inputs.size.users)
         loads += [of_user[case] * inputs.size.users / inputs.size.cells] * (of_user[case] > 0)
     if loads:
         span = " to ".join(dict.fromkeys(f"{float(f'{load:.3g}'):,g}" for load in (min(loads), max(loads))))
         yield f"load:    about {span} Mbit/s offered to a cell, on average"
-
-
-def _user_mbps(traffic: Traffic, users: int) -> float:
-    """0 if it cannot be told. A plug-in tells only by its arrivals, so those of a few users are drawn."""
-    if isinstance(traffic, Ftp3):
-        return traffic.arrivals_per_s * traffic.file_kb * 8 / 1000
-    if not isinstance(traffic, OwnTraffic):
-        return 0
-    trial, tried = copy(traffic), np.unique(np.linspace(0, users - 1, _TRIAL_USERS).round().astype(int)).tolist()
-    files = (bits for user in tried for _, bits in trial.arrivals(user, np.random.default_rng(user)))
-    try:
-        sizes = list(islice(files, _TRIAL_FILES))
-    except Exception:  # the drops will report it
-        return 0
-    return sum(sizes) / len(tried) / (traffic.slots * traffic.tti_ms * 1000) * (len(sizes) < _TRIAL_FILES)
 
 
 def _list(label: str, table: Table, xy_m: np.ndarray) -> Iterator[str]:

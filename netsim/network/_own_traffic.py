@@ -19,6 +19,7 @@ from netsim.network._traffic import Traffic
 
 MOST_IN_A_SLOT = 100_000  # arrivals of one user
 MOST_BITS = 1e15  # a backlog is counted in floats, which hold whole numbers up to 9e15
+_TRIAL_USERS, _TRIAL_FILES = 20, 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,16 @@ class OwnTraffic(Traffic):
             return sum(1 for _ in islice(copy(self).arrivals(0, np.random.default_rng(0)), MOST_IN_A_SLOT))
         except Exception:  # the drops will report it
             return 0
+
+    def user_mbps(self, users: int) -> float:
+        """From the arrivals of a few of them."""
+        trial, tried = copy(self), np.unique(np.linspace(0, users - 1, _TRIAL_USERS).round().astype(int)).tolist()
+        files = (bits for user in tried for _, bits in trial.arrivals(user, np.random.default_rng(user)))
+        try:
+            sizes = list(islice(files, _TRIAL_FILES))
+        except Exception:  # the drops will report it
+            return 0
+        return sum(sizes) / len(tried) / (self.slots * self.tti_ms * 1000) * (len(sizes) < _TRIAL_FILES)
 
     def advice(self, outline: Outline) -> Iterator[str]:
         return iter(())  # one user's trial says too little of the others

@@ -21,6 +21,10 @@ class Traffic(Model, Protocol):
     def mean_files(self, duration_ms: float) -> float:
         """How many files a user gets in that time."""
 
+    def user_mbps(self, users: int) -> float:
+        """The mean load that one of so many users is offered. 0 if that cannot be told."""
+        return 0
+
     def memory_bytes(self, outline: Outline) -> float:
         return 100 * outline.size.users * self.mean_files(outline.slots * outline.tti_ms)  # under overload, all wait
 
@@ -62,3 +66,6 @@ class Ftp3(Traffic):
 
     def mean_files(self, duration_ms: float) -> float:
         return self.arrivals_per_s * duration_ms / 1000
+
+    def user_mbps(self, users: int) -> float:
+        return self.arrivals_per_s * self.file_kb * 8 / 1000
