@@ -96,10 +96,11 @@ def test_the_cloud_believes_in_no_more_backlog_than_there_is(row, tmp_path):
 @over_pairs(adaptation=["olla", "nr"])
 def test_the_error_rate_settles_at_its_target_except_at_the_ends_of_the_table(row, tmp_path):
     slots, parts = 100, 2 if (row["adaptation"], row["bands"]) == ("olla", "subbands") else 1
+    loops = 2 if row["fallback"] == "own" and row["place"] != "bs" else 1  # each learns from its own blocks
     while True:  # until it has had enough blocks of a whole band. Files take fewer as the MCS rises
         values = settings(row, tmp_path, slots, {"log.tables": ["streams"]})
         results = drop(values, allocator_of(row))
-        if (share := results.slots.blocks.sum() / parts / max(300 * len(results.users), 2000)) > 0.7:
+        if (share := results.slots.blocks.sum() / parts / loops / max(300 * len(results.users), 2000)) > 0.7:
             break
         slots = int(slots / share)
     streams = results.streams.query(f"slot >= {slots // 2}").dropna(subset="block_error")

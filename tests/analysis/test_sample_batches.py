@@ -14,7 +14,7 @@ from netsim.assembly import _samples_size
 from netsim.assembly._footprint import disk_bytes
 from netsim.assembly._refusals import checked_inputs
 from netsim.assembly._samples_size import samples_memory_bytes
-from netsim.campaign import _simulate
+from netsim.campaign import _one_drop
 from netsim.store import _writer
 
 pytestmark = pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")
@@ -187,7 +187,7 @@ def test_a_drop_in_memory_is_chosen_by_its_number():
 
 
 def test_samples_that_would_not_fit_are_refused_by_name(tmp_path, monkeypatch):
-    monkeypatch.setattr(_simulate, "memory_limit", lambda: (1e9, "this machine"))
+    monkeypatch.setattr(_one_drop, "memory_limit", lambda: (1e9, "this machine"))
     with pytest.raises(InputError, match=r"The table samples takes .* GB: .* use netsim.run"):
         netsim.simulate(tiny(LARGE | {"slots": 20_000}))
     with pytest.raises(InputError, match=r"The table samples takes .* GB: .* take it out of log.tables"):
