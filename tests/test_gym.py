@@ -1,8 +1,10 @@
 """`netsim/Cloud-v0`, and `Policy`, which runs what was learnt there."""
 
+import functools
 import importlib
 import runpy
 import sys
+import threading
 import warnings
 from pathlib import Path
 
@@ -509,15 +511,36 @@ def remembering(kind):
 
     by_attribute.calls = 0
     kinds = {"nested": lambda users: by_list(users), "default": lambda users, inner=by_list: inner(users)}
+
+    class Holder:
+        def __init__(self):
+            self.steps = [by_list]
+
+        def act(self, users):
+            return self.steps[0](users)
+
+    kinds |= {"partial": functools.partial(by_list), "held": Holder().act}
     return (kinds | {"variable": by_variable, "attribute": by_attribute})[kind]
 
 
-@pytest.mark.parametrize("kind", ["nested", "variable", "attribute", "default"])
+@pytest.mark.parametrize("kind", ["nested", "variable", "attribute", "default", "partial", "held"])
 def test_what_a_function_remembers_does_not_pass_from_drop_to_drop(kind, tmp_path):
-    table = {"name": Policy, "act": remembering(kind), "allocator": "greedy-rzf"}
+    name = "netsim.gym:Policy" if kind == "default" else Policy
+    table = {"name": name, "act": remembering(kind), "allocator": "greedy-rzf"}
     users = netsim.run(TINY | {"drops": 2, "allocators": [table]}, tmp_path, jobs=1, progress=False).users
     alone = netsim.simulate(TINY, Policy(act=remembering(kind), allocator="greedy-rzf"), drop=1).users
     assert list(users.query("drop == 1").mean_rate_mbps) == list(alone.mean_rate_mbps)
+
+
+def test_what_cannot_be_copied_reaches_a_policy_whole():
+    model, seen = {"lock": threading.Lock(), "scale": -1}, set()
+
+    def act(users, same=model, note=seen.add):
+        note((model.get("scale"), same.get("scale")))
+        return users[:, 0]
+
+    netsim.simulate(TINY, {"name": Policy, "act": act, "allocator": "greedy-rzf"})
+    assert seen == {(-1, -1)}
 
 
 def test_weights_kept_on_a_function_count_on_resume(tmp_path):

@@ -133,5 +133,5 @@ def _once_each(warned: list[tuple[str, Inputs]]) -> list[str]:
 
 
 def make_allocator(spec: AllocatorSpec) -> Allocator:
-    options = unshared(spec.options, with_closures=getattr(spec.source, "_keeps_state_in_closures", False))
-    return get_allocator(spec.source, **options)
+    with_closures = getattr(ALLOCATOR.resolve(spec.source), "_keeps_state_in_closures", False)
+    return get_allocator(spec.source, **unshared(spec.options, with_closures=with_closures))
