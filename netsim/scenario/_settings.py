@@ -184,14 +184,17 @@ def _plain(value: Any, key: str = "", depth: int = 0) -> Any:
         return [_plain(item, f"{key}[]", depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, str) and value == UNSET and _takes_a_number(key.removeprefix("sweep.").removesuffix("[]")):
+    if isinstance(value, str) and value == UNSET and _takes_a_number(key):
         return None
     return value.tolist() if hasattr(value, "tolist") else value  # NumPy's arrays and scalars
 
 
 def _takes_a_number(key: str) -> bool:
-    field = dict(fields(Scenario)).get(key)
-    return field is not None and not {int, float}.isdisjoint([field.annotation, *get_args(field.annotation)])
+    """Also as one of its swept values, but not as one site's."""
+    key = key.removeprefix("sweep.").removesuffix("[]") if key.startswith("sweep.") else key
+    if (field := dict(fields(Scenario)).get(key)) is None:
+        return False
+    return not {int, float}.isdisjoint([type(field.default), field.annotation, *get_args(field.annotation)])
 
 
 def _entries(allocators: Any) -> list[Any]:

@@ -121,6 +121,14 @@ def test_the_word_unset_stands_for_none_in_numeric_keys_only():
     assert Scenario(channel={"file_variable": "unset"}).channel.file_variable == "unset"
 
 
+@pytest.mark.parametrize("key", ["backhaul.latency_ms", "backhaul.loss", "network.sectors", "network.user_antennas"])
+def test_unset_is_taken_by_keys_that_also_take_lists_or_only_a_few_numbers(key):
+    assert Scenario().with_values({key: "unset"}) == Scenario()
+    assert Scenario(sweep={key: [1, "unset"]}).sweep == {key: [1, None]}
+    with pytest.raises(InputError, match='"unset"'):
+        Scenario().with_values({key: [1, "unset"]})
+
+
 @pytest.mark.parametrize(
     ("key", "line"),
     [
