@@ -17,14 +17,17 @@ _COLUMN_OF_KEY = {
     "network.sectors": "sectors",
     "network.sites": "sites",
 }
+_PARTLY, _UNUSED = "only where the sites file gives none", "not used: see the BSs"
 
 
 def flat_sweeps(results: Results) -> Iterator[str]:
     """A notice for each swept key whose values give the same metrics in every drop, but for the computer's time."""
     drops, points = results.per_drop(), results._points
-    keys = [*points, "allocator", "drop"]
+    keys, source = [*points, "allocator", "drop"], results._source
+    if grouped(drops, keys[:-1]).ngroups < len(source.manifest.get("points", [])) * len(source.labels):
+        return  # the rows that are still to come may be those that differ
     metrics = [name for name in drops if name not in (*keys, "allocator_time_ms")]
-    for key, column in results._source.swept.items():
+    for key, column in source.swept.items():
         others, values = [name for name in keys if name != column], drops[column].nunique(dropna=False)
         is_compared = values > 1 and grouped(drops, others).size().max() == values
         if is_compared and not drops.drop_duplicates([*others, *metrics]).duplicated(others).any():
@@ -59,7 +62,8 @@ def overruled_settings(results: Results, stations: pd.DataFrame) -> dict[str, st
             continue
         wanted = np.take(value, known["site"].to_numpy(int), mode="clip") if isinstance(value, list) else value
         if not (has_it := np.isclose(known[column].to_numpy(float), wanted)).all():
-            remarks[key] = "only where the sites file gives none" if has_it.any() else "not used: see the BSs"
-    if (stations["sites"] > 1).all():
-        remarks["network.isd_m"] = "not used: see the BSs"
+            remarks[key] = _PARTLY if has_it.any() else _UNUSED
+    column = results._source.swept.get("network.sites_file", "whole")  # null at a sweep point with no file
+    if (is_spaced := stations[column].notna() & (stations["sites"] > 1)).any():
+        remarks["network.isd_m"] = _UNUSED if is_spaced.all() else _PARTLY
     return remarks

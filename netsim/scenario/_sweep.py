@@ -76,7 +76,7 @@ def open_to_sweep(settings: dict[str, Any], points: list[dict[str, Any]]) -> dic
     `points` has, for each sweep point, the dotted keys that differ from `settings`.
     """
     settings = copy.deepcopy(settings)
-    for key in FOLLOWING.intersection(chain(*points)) - settings["sweep"].keys():
+    for key in FOLLOWING.intersection(chain(*points)) - settings.get("sweep", {}).keys():
         section, _, name = key.rpartition(".")
         if name in (table := settings.get(section, {}) if section else settings):  # an earlier release had fewer keys
             table[name] = None

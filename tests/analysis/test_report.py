@@ -11,6 +11,7 @@ import pytest
 
 import netsim
 from netsim.analysis import write_report
+from netsim.analysis._settings_used import listed_stations, overruled_settings
 from netsim.analysis._text import format_summary
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::netsim.NetsimWarning")
@@ -139,3 +140,24 @@ def test_the_page_shows_what_a_sites_file_made_of_the_settings(tmp_path, monkeyp
     assert "Dale" not in text
     for shown in (text, format_summary(results)):
         assert re.findall(r"swept key (\S+) changed nothing", shown) == ["backhaul.latency_ms"]
+
+
+def test_a_sweep_is_not_called_flat_while_the_rows_that_differ_are_missing(tmp_path):
+    local, sweep = {"name": "zero-forcing", "runs_at": "bs"}, {"backhaul.latency_ms": [0, 1]}
+    assert "changed nothing" in format_summary(run(tmp_path, drops=1, allocators=[local], sweep=sweep))
+    results = run(tmp_path, drops=1, allocators=[local, "matched-filter"], sweep={"backhaul.latency_ms": [0]})
+    assert len(results.summary()) == 3
+    assert "changed nothing" not in format_summary(results)
+
+
+def test_a_key_is_not_called_unused_if_a_sweep_point_has_no_sites_file(tmp_path):
+    (tmp_path / "sites.csv").write_text("x_m,y_m\n0,0\n900,0")
+    settings = {"network": NETWORK | {"sites": 7}, "sweep": {"network.sites_file": [None, tmp_path / "sites.csv"]}}
+    results = run(tmp_path / "out", drops=1, allocators="matched-filter", **settings)
+    remarks = overruled_settings(results, listed_stations(results))
+    assert remarks == dict.fromkeys(["network.sites", "network.isd_m"], "only where the sites file gives none")
+
+
+def test_results_in_memory_give_back_a_scenario_of_any_keys():
+    users = pd.DataFrame({"allocator": ["a"], "drop": [0], "user": [0], "mean_rate_mbps": [1.0]})
+    assert netsim.Results.in_memory({"users": users}, {"slots": 9}).scenario == {"slots": 9}
