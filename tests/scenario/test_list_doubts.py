@@ -208,3 +208,15 @@ def test_a_key_that_is_idle_at_only_some_points_is_not_called_flat():
 def test_the_best_heading_gives_the_names(tmp_path, header, names):
     found = read(with_column(tmp_path, header, "A,B"))
     assert (found.layout.site_names, found.warnings) == (names, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "heading"), [("height_m", "Above Ground Height (m)"), ("latency_ms", "One-way latency (RTT/2)")]
+)
+def test_a_heading_that_rules_the_other_meaning_out_is_read_without_a_warning(tmp_path, name, heading):
+    assert read(with_column(tmp_path, heading, 2, 3), sites_columns={name: heading}).warnings == []
+
+
+@pytest.mark.parametrize("heading", ["3dB BW", "MW Frequency (GHz)", "Link Operated By"])
+def test_columns_of_the_antenna_or_the_microwave_link_are_not_held_against_a_key(tmp_path, heading):
+    assert read(with_column(tmp_path, heading, 65, 65)).warnings == []

@@ -4,8 +4,9 @@ import re
 
 from netsim.scenario._files._lists._columns import words_of
 
+_ROUND_TRIP = r"rtt|rtd|round ?trip|(two|2) way|ping"
 _OTHER_MEANINGS = [  # the columns, a pattern for the heading's words, what it then holds, and what netsim needs
-    (("latency_ms",), r"rtt|rtd|round ?trip|(two|2) way|ping", "a round trip", "the latency one way, which is half"),
+    (("latency_ms",), _ROUND_TRIP, "a round trip", "the latency one way, which is half"),
     (
         ("tx_power_dbm",),
         r"\w*eirp\w*|erp|pire",
@@ -27,7 +28,7 @@ _OTHER_MEANINGS = [  # the columns, a pattern for the heading's words, what it t
     ),
     (
         ("height_m",),
-        r"m?a?msl|m?asl|sea|aod|nh?n|ngf|m?snm|terrain|ground (elev|alt|height)\w*",
+        r"m?a?msl|m?asl|sea|aod|nh?n|ngf|m?snm|terrain|(?<!above )ground (elev|alt|height)\w*",
         "a height above the sea",
         "the height above the ground",
     ),
@@ -48,6 +49,8 @@ _TILTS = {
 def other_meaning(name: str, heading: str) -> str:
     """Such as "a round trip; netsim needs ...", or nothing if the heading may well mean that column."""
     words = " ".join(words_of(heading))
+    if re.search(r"\b((one|1) ?way|half)\b", words):  # as in "One-way latency (RTT/2)"
+        words = re.sub(_ROUND_TRIP, "", words)
     for names, pattern, holds, needed in _OTHER_MEANINGS:
         if name in names and re.search(rf"\b({pattern})\b", words):
             return f"{holds}, and netsim needs {needed}"

@@ -17,13 +17,13 @@ _KEYS = {  # a pattern that the heading's words must have, and one that they mus
     "backhaul.jitter_ms": (r"jitter|\bpdv\b|delay variation", r"\bdb\b"),
     "backhaul.loss": (rf"\bplr\b|(packet|frame|pkt|{_LINK}) ?loss|^loss( rate| ratio)?$", r"\bdb\b"),
     "backhaul.capacity_mbps": (
-        rf"{_LINK}.*(capacity|{_WIDTH}|speed|rate|[mg]b(ps|it))|(capacity|{_WIDTH}) [mg]b(ps|it)",
+        rf"{_LINK}.*(capacity|{_WIDTH}|speed|\b(data|bit|line)?rate|[mg]b(ps|it))|(capacity|{_WIDTH}) [mg]b(ps|it)",
         r"\b([mg]hz|cell|sector)\b",
     ),
-    "radio.bandwidth_mhz": (_WIDTH, rf"{_LINK}|\b(ul|uplink|beam|deg|horizontal|vertical|h|v)\b"),
+    "radio.bandwidth_mhz": (_WIDTH, rf"{_LINK}|\b(ul|uplink|beam|deg|db|horizontal|vertical|h|v)\b"),
     "radio.carrier_ghz": (
         r"arfcn|\b(dl|nr|lte|tx|carrier|cent(er|re))?(fre[qc]u?(en\w+)?|band[aes]?)\b|^((dl|carrier) )?[mg]hz$",
-        rf"{_LINK}|\b(ul\w*|uplink|rx|receive|reuse|count|power|height|tilt|model|antenna|gain|offset|broad)\b",
+        rf"{_LINK}|\b(ul\w*|uplink|rx|receive|mw|reuse|count|power|height|tilt|model|antenna|gain|offset|broad)\b",
     ),
 }
 _SCALES = {  # to the key's unit, or for a carrier to MHz
@@ -36,9 +36,7 @@ _SCALES = {  # to the key's unit, or for a carrier to MHz
 class Stated(NamedTuple):
     key: str
     heading: str
-    cells: dict[
-        str, list[Span]
-    ]  # each distinct one, and what it may mean in the key's unit; nothing if that is unclear
+    cells: dict[str, list[Span]]  # each distinct one, and what it may mean in the key's unit, if that is clear
     ignoring: str  # the line that ignores the column, unless other carriers' rows would then come back
 
 
