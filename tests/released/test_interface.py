@@ -9,7 +9,7 @@ HERE = Path(__file__).parent
 
 
 @pytest.mark.filterwarnings("ignore::netsim.NetsimWarning")
-@pytest.mark.parametrize("release", ["1.0.0"])
+@pytest.mark.parametrize("release", ["1.0.0", "1.1.0"])
 def test_all_names_arguments_keys_flags_and_columns_of_a_release_remain(release):
     promised = set((HERE / f"{release}.txt").read_text("utf-8").splitlines())
     assert len(promised) > 400
