@@ -23,6 +23,7 @@ from netsim.allocators import Allocation
 from netsim.analysis import per_drop
 
 TOP_MCS = 27
+UNLOGGED = {"log.tables": []}
 RADIO = ("slots", "tti_ms", "network.", "radio.", "channel.")
 
 
@@ -42,13 +43,13 @@ def test_the_rows_hold_every_pair_of_choices():
 
 @over_pairs(prediction=["wiener"])
 def test_the_csi_error_that_a_scheduler_is_told_is_the_real_one(row, tmp_path):
-    values, truth, watchers = settings(row, tmp_path, 300), Watcher(), []
+    values, truth, watchers = settings(row, tmp_path, 300, UNLOGGED), Watcher(), []
 
     def watch():
         watchers.append(Watcher())
         return watchers[-1]
 
-    users = drop({key: value for key, value in values.items() if key.startswith(RADIO)}, truth).users
+    users = drop({key: value for key, value in values.items() if key.startswith(RADIO)} | UNLOGGED, truth).users
     drop(values, allocator_of(row, watch))
     views = [(slice(None), slice(None))]
     if row["place"] == "bs":
@@ -70,7 +71,7 @@ def test_the_csi_error_that_a_scheduler_is_told_is_the_real_one(row, tmp_path):
 
 @over_pairs(noise=["noise", "pilots"], **EVERY_DECISION_ARRIVES)
 def test_noisy_csi_that_has_not_aged_promises_no_more_than_it_gives(row, tmp_path):
-    values = settings(row, tmp_path, 60, STILL)
+    values = settings(row, tmp_path, 60, STILL | {"log.tables": ["streams"]})
     streams = pd.concat(drop(values, allocator_of(row), number).streams for number in range(3)).query("slot >= 20")
     assert (streams.expected_sinr_db - streams.sinr_db).mean() < 1.5
 
@@ -173,7 +174,7 @@ def test_a_feature_at_its_neutral_value_changes_nothing(ran):
 @over_pairs(traffic=["files"], fading=MODELLED, **EVERY_DECISION_ARRIVES)
 def test_cutting_a_run_short_does_not_bias_its_files(row, tmp_path):
     for file_kb in (3, 1):  # an overloaded network has no steady figure
-        changes = {"warmup_slots": 30, "traffic.file_kb": file_kb}
+        changes = UNLOGGED | {"warmup_slots": 30, "traffic.file_kb": file_kb}
         long = drop(settings(row, tmp_path, 260, changes), allocator_of(row))
         if long.files.delivered_bits.sum() > 0.8 * long.files.size_bits.sum():  # the share that the summary asks for
             break
