@@ -145,6 +145,19 @@ def test_no_bit_is_made_or_lost_and_no_bs_sends_what_it_may_not(ran):
     assert not results.bs_slots.query("source == 'idle'").power_w.any()
 
 
+def test_the_logged_queue_is_what_came_less_what_was_decoded_and_bounds_what_is_shared(ran):
+    row, values, results = ran
+    slots, bits_per_mbps = results.slots, values.get("tti_ms", 1) * 1000
+    if not row["traffic"]:
+        assert slots.undelivered_bits.isna().all()
+        return
+    files, decoded = results.files, slots.sum_rate_mbps.to_numpy() * bits_per_mbps
+    arrived = np.array([files.size_bits[files.arrived_ms <= time_ms].sum() for time_ms in slots.time_ms])
+    queue = arrived - decoded.cumsum()
+    assert list(slots.undelivered_bits) == pytest.approx(queue, abs=1e-3)
+    assert (results.bs_slots.groupby("slot").shared_mbps.max() * bits_per_mbps <= queue + decoded + 1e-3).all()
+
+
 def test_a_longer_run_starts_as_a_shorter_one_does(ran):
     row, values, long = ran
     short = drop(values | {"slots": 40}, allocator_of(row))
